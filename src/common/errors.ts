@@ -1,0 +1,30 @@
+/** Each kind of failure and its exit status. Scripts depend on these numbers. */
+export const EXIT_CODES = { failed: 1, usage: 2, denied: 3, 'login-needed': 4, unavailable: 5, store: 6 } as const;
+
+export type ErrorCode = keyof typeof EXIT_CODES;
+
+/** A failure with its cause (`message`) and what to do about it (`hint`). Neither may hold a secret. */
+export class DevloginError extends Error {
+  constructor(
+    readonly code: ErrorCode,
+    message: string,
+    readonly hint: string,
+  ) {
+    super(message);
+  }
+}
+
+export function isError(error: unknown, ...codes: ErrorCode[]): error is DevloginError {
+  return error instanceof DevloginError && codes.includes(error.code);
+}
+
+/** The `code` of a Node.js error, such as ENOENT. */
+export function systemCode(error: unknown): string | undefined {
+  return (error as NodeJS.ErrnoException | undefined)?.code;
+}
+
+/** An error's message. A file error loses its path, which the caller names if that is safe. */
+export function messageOf(error: unknown): string {
+  const message = error instanceof Error ? error.message : String(error);
+  return /^E[A-Z]+: ([^,]+),/.exec(message)?.[1] ?? message;
+}

@@ -1,0 +1,51 @@
+import { DevloginError } from './errors';
+import { asText, type Json, parseObject } from './json';
+
+/** A token to hand out. Times are milliseconds since 1970. */
+export interface Token {
+  value: string;
+  type: string;
+  scope?: string;
+  obtainedAt: number;
+  expiresAt?: number;
+}
+
+/** The end of the year 9999: later times have no ISO 8601 spelling that every tool reads. */
+const LAST_TIME = 253_402_300_799_000;
+
+export function asTime(ms: number): number | undefined {
+  return ms <= LAST_TIME ? Math.max(ms, 0) : undefined;
+}
+
+/** Printable ASCII only (RFC 6749 appendix A), so that a token can't add a header or a line. */
+export function isTokenText(value: unknown): value is string {
+  return typeof value === 'string' && /^[ -~]+$/.test(value) && value.trim() !== '';
+}
+
+/** One part of a JWT, unverified. */
+export function jwtPart(token: string, part: 'header' | 'claims'): Json | undefined {
+  const [header = '', claims = '', ...rest] = token.split('.');
+  if (rest.length !== 1) return undefined;
+  return parseObject(Buffer.from(part === 'header' ? header : claims, 'base64url').toString());
+}
+
+/** A token with what it says of itself, if it is a JWT. */
+export function describeToken(value: string, now: number): Token {
+  const { exp, iat, scope, scp } = jwtPart(value, 'claims') ?? {};
+  const granted = scope ?? scp;
+  return {
+    value,
+    type: 'Bearer',
+    scope: asText(Array.isArray(granted) ? granted.filter(isTokenText).join(' ') : granted),
+    obtainedAt: typeof iat === 'number' ? Math.min(iat * 1000, now) : now,
+    expiresAt: typeof exp === 'number' ? asTime(exp * 1000) : undefined,
+  };
+}
+
+/** A token as a person pastes it: padded, or with the header's words before it. */
+export function pastedToken(text: string, origin: string): string {
+  const value = text.trim().replace(/^(authorization:\s*)?bearer([ \t]+|$)/i, '');
+  if (isTokenText(value)) return value;
+  const fault = value === '' ? 'holds no token' : 'holds a line break, a control character or non-ASCII text';
+  throw new DevloginError('usage', `${origin} ${fault}.`, 'Give the token alone, on one line.');
+}

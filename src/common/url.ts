@@ -1,0 +1,24 @@
+/** An http(s) URL with no user name or password in it. */
+export function webUrl(text: unknown, base?: string): URL | undefined {
+  if (typeof text !== 'string' || !URL.canParse(text, base)) return undefined;
+  const url = new URL(text, base);
+  return ['https:', 'http:'].includes(url.protocol) && !url.username && !url.password ? url : undefined;
+}
+
+export function isLoopback(url: URL): boolean {
+  return /^(localhost|127(\.\d+){3}|\[::1\])$/.test(url.hostname);
+}
+
+/** HTTPS, or plain HTTP that never leaves the machine. */
+export function isSecure(url: URL): boolean {
+  return url.protocol === 'https:' || isLoopback(url);
+}
+
+/** A URL's host as sockets take it: an IPv6 address loses its brackets. */
+export function bareHost(url: URL): string {
+  return url.hostname.replace(/^\[|\]$/g, '');
+}
+
+export function withoutSlash(url: string): string {
+  return url.endsWith('/') ? url.slice(0, -1) : url;
+}
