@@ -1,0 +1,23 @@
+import { join, resolve } from 'node:path';
+import { type Context, variable } from '../common/context';
+
+export function homeFolder(): string {
+  return process.getBuiltinModule('node:os').homedir();
+}
+
+export function configFolder(ctx: Context): string {
+  const chosen = variable(ctx, 'DEVLOGIN_CONFIG_DIR');
+  return chosen ? resolve(expandHome(chosen)) : resolve(platformFolder(ctx), 'devlogin');
+}
+
+/** Config files and CI variables are not read by a shell, so a leading ~ arrives as typed. */
+export function expandHome(path: string): string {
+  return path.replace(/^~(?=[/\\])/, () => homeFolder());
+}
+
+function platformFolder(ctx: Context): string {
+  if (process.platform === 'win32') return variable(ctx, 'APPDATA') ?? join(homeFolder(), 'AppData', 'Roaming');
+  if (process.platform === 'darwin') return join(homeFolder(), 'Library', 'Application Support');
+  const xdg = variable(ctx, 'XDG_CONFIG_HOME');
+  return xdg?.startsWith('/') ? xdg : join(homeFolder(), '.config');
+}

@@ -1,0 +1,87 @@
+import { type Context, variable } from '../common/context';
+import { DevloginError, isError } from '../common/errors';
+import { isObject } from '../common/json';
+import { type Config, readConfig, warnOfUnknownKeys } from './read';
+import { environmentSettings, readSettings, SETTING_NAMES, type Settings } from './settings';
+
+/** What the command line says: the profile, and the settings given as flags. */
+export interface Selection {
+  profile?: string;
+  flags: Settings;
+}
+
+export interface Profile {
+  name: string;
+  config: Config;
+  /** Absent until a login has saved the profile. */
+  saved?: Settings;
+  /** Flags over environment variables. */
+  given: Settings;
+  /** `given` over `saved`. */
+  settings: Settings;
+}
+
+export async function openProfile(ctx: Context, selection: Selection): Promise<Profile> {
+  const config = await readConfig(ctx);
+  const name = profileName(ctx, selection, config);
+  const saved = await savedSettings(ctx, config, name);
+  const given = givenSettings(ctx, selection);
+  return { name, config, saved, given, settings: { ...saved, ...given } };
+}
+
+export function givenSettings(ctx: Context, selection: Selection): Settings {
+  return { ...environmentSettings(ctx), ...selection.flags };
+}
+
+/** The profile named on the command line or in the environment. */
+export function namedProfile(ctx: Context, selection: Selection): string | undefined {
+  return selection.profile ?? variable(ctx, 'DEVLOGIN_PROFILE');
+}
+
+export function defaultProfile(config?: Config): string {
+  return config?.defaultProfile ?? 'default';
+}
+
+export function profileName(ctx: Context, selection: Selection, config?: Config): string {
+  const name = namedProfile(ctx, selection) ?? defaultProfile(config);
+  if (isProfileName(name)) return name;
+  const hint = 'Use up to 64 ASCII letters, digits and . _ @ -, starting with a letter or digit.';
+  throw new DevloginError('usage', `"${name}" is not a valid profile name.`, hint);
+}
+
+/** A name becomes part of a file name and of shell completions, so it holds nothing special to either. */
+export function isProfileName(name: string): boolean {
+  return /^[A-Za-z0-9][\w.@-]{0,63}$/.test(name);
+}
+
+export function profileNames(config: Config): string[] {
+  return Object.keys(config.profiles).filter(isProfileName);
+}
+
+export async function savedSettings(ctx: Context, config: Config, name: string): Promise<Settings | undefined> {
+  if (!Object.hasOwn(config.profiles, name)) return undefined;
+  const values = config.profiles[name];
+  const keys = ['profiles', name];
+  if (!isObject(values)) throw (await import('./syntax')).errorAtKey(config, keys, `"${name}" must be an object.`);
+  await warnOfUnknownKeys(ctx, values, SETTING_NAMES, `profile "${name}" of ${config.path}`);
+  const settings: Settings = {};
+  for (const key of SETTING_NAMES.filter((known) => known in values)) {
+    try {
+      Object.assign(
+        settings,
+        readSettings({ [key]: values[key] }, () => `"${key}"`, config.folder),
+      );
+    } catch (error) {
+      if (!isError(error, 'usage')) throw error;
+      throw (await import('./syntax')).errorAtKey(config, [...keys, key], error.message, error.hint);
+    }
+  }
+  return settings;
+}
+
+/** The command that signs this profile in, for hints. */
+export function loginCommand(profile: Profile): string {
+  return profile.name === 'default' && defaultProfile(profile.config) === 'default'
+    ? 'devlogin login'
+    : `devlogin login --profile ${profile.name}`;
+}

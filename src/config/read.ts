@@ -1,0 +1,62 @@
+import { join } from 'node:path';
+import type { Context } from '../common/context';
+import { DevloginError, messageOf } from '../common/errors';
+import { readIfPresent } from '../common/files';
+import { isObject, type Json, parseObject } from '../common/json';
+import { decodeText } from '../common/text';
+import { configFolder } from './folder';
+
+export const CONFIG_VERSION = 1;
+
+export interface Config {
+  folder: string;
+  path: string;
+  /** The file as written, for edits that keep its comments. */
+  text: string;
+  defaultProfile?: string;
+  /** Unchecked: only the profile in use is, so that 500 of them cost no more than one. */
+  profiles: Json;
+}
+
+export async function readConfig(ctx: Context): Promise<Config> {
+  const folder = configFolder(ctx);
+  const path = join(folder, 'config.json');
+  const text = readConfigText(path);
+  const data = parseObject(text || '{}') ?? (await import('./syntax')).parseLoosely(path, text);
+  const version = Number(typeof data.version === 'object' ? Number.NaN : (data.version ?? CONFIG_VERSION));
+  const defaultProfile = data.defaultProfile ?? undefined;
+  const profiles = data.profiles ?? {};
+
+  const wrong = async (key: string, expected: string): Promise<DevloginError> =>
+    (await import('./syntax')).errorAtKey({ path, text }, [key], `"${key}" must be ${expected}.`);
+  if (version > CONFIG_VERSION) {
+    const message = `${path} has format version ${version}, which is newer than this devlogin reads.`;
+    throw new DevloginError('usage', message, 'Upgrade devlogin. The file was left as it is.');
+  }
+  if (version !== CONFIG_VERSION) throw await wrong('version', `${CONFIG_VERSION}`);
+  if (defaultProfile !== undefined && typeof defaultProfile !== 'string') throw await wrong('defaultProfile', 'text');
+  if (!isObject(profiles)) throw await wrong('profiles', 'an object');
+  await warnOfUnknownKeys(ctx, data, ['version', 'defaultProfile', 'profiles'], path);
+  return { folder, path, text, defaultProfile: defaultProfile?.trim() || undefined, profiles };
+}
+
+export async function warnOfUnknownKeys(ctx: Context, data: Json, known: string[], place: string): Promise<void> {
+  for (const key of Object.keys(data).filter((name) => !known.includes(name))) {
+    const { adviceOnKey } = await import('./spelling');
+    ctx.warn(`Ignoring the unknown key "${key}" in ${place}.${adviceOnKey(key, known)}`);
+  }
+}
+
+function readConfigText(path: string): string {
+  let text: string;
+  try {
+    text = decodeText(readIfPresent(path) ?? Buffer.alloc(0));
+  } catch (error) {
+    const hint = 'Make it readable, or set DEVLOGIN_CONFIG_DIR to another folder.';
+    throw new DevloginError('usage', `Can't read ${path}: ${messageOf(error)}.`, hint);
+  }
+  const garbled = text.indexOf('\ufffd');
+  if (garbled === -1) return text;
+  const line = text.slice(0, garbled).split('\n').length;
+  throw new DevloginError('usage', `${path}, line ${line}: the text is not UTF-8.`, 'Save the file as UTF-8.');
+}

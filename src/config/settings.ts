@@ -1,0 +1,150 @@
+import { resolve } from 'node:path';
+import { type Context, variable } from '../common/context';
+import { DevloginError } from '../common/errors';
+import { isObject, type Json } from '../common/json';
+import { words } from '../common/text';
+import { isLoopback, isSecure, webUrl, withoutSlash } from '../common/url';
+import { expandHome } from './folder';
+
+export const FLOWS = ['device', 'browser', 'client-credentials'] as const;
+export const STORES = ['keychain', 'file'] as const;
+export const CLIENT_AUTHS = ['none', 'basic', 'post', 'private-key-jwt'] as const;
+
+/** Where a value came from, for error messages and for relative paths. */
+interface Origin {
+  label: string;
+  folder: string;
+}
+
+/** Every setting by its config key, with the function that checks and tidies its value. */
+const READERS = {
+  issuer: readIssuer,
+  clientId: readText,
+  provider: (value: unknown, origin: Origin): string => readText(value, origin).toLowerCase(),
+  flow: oneOf(FLOWS),
+  scope: (value: unknown, origin: Origin): string[] => words(readList(value, origin).join(' ')),
+  noDefaultScopes: readSwitch,
+  audience: readText,
+  resource: (value: unknown, origin: Origin): string[] => readList(value, origin).flatMap((item) => item.split(/\s+/)),
+  param: readParams,
+  store: oneOf(STORES),
+  deviceEndpoint: readEndpoint,
+  tokenEndpoint: readEndpoint,
+  authorizationEndpoint: readEndpoint,
+  userinfoEndpoint: readEndpoint,
+  revocationEndpoint: readEndpoint,
+  redirectUri: readRedirect,
+  clientAuth: oneOf(CLIENT_AUTHS),
+  clientKey: readPath,
+  clientAssertionFile: readPath,
+  caFile: readPath,
+  gitHost: (value: unknown, origin: Origin): string[] => words(readList(value, origin).join(' ')).map(gitHostOf),
+};
+
+export type SettingName = keyof typeof READERS;
+export type Settings = { [Name in SettingName]?: ReturnType<(typeof READERS)[Name]> };
+export const SETTING_NAMES = Object.keys(READERS) as SettingName[];
+
+export function flagOf(name: string): string {
+  return `--${name.replace(/[A-Z]/g, '-$&').toLowerCase()}`;
+}
+
+export function variableOf(name: SettingName): string {
+  return `DEVLOGIN_${name.replace(/[A-Z]/g, '_$&').toUpperCase()}`;
+}
+
+/** The settings among `values`. One that is unset, null or empty is left out, so that spreading layers them. */
+export function readSettings(values: Json, label: (name: SettingName) => string, folder: string): Settings {
+  const entries = SETTING_NAMES.filter((name) => (values[name] ?? '') !== '').map((name) => [
+    name,
+    READERS[name](values[name], { label: label(name), folder }),
+  ]);
+  return Object.fromEntries(entries) as Settings;
+}
+
+export function environmentSettings(ctx: Context): Settings {
+  const values = Object.fromEntries(SETTING_NAMES.map((name) => [name, variable(ctx, variableOf(name))]));
+  return readSettings(values, variableOf, '.');
+}
+
+/** A host as git and --git-host are compared: no scheme, path, capitals or default port. */
+export function gitHostOf(text: string): string {
+  return text
+    .toLowerCase()
+    .replace(/^\w+:\/\/|\/.*/g, '')
+    .replace(/^.*@|:443$/g, '');
+}
+
+/** The value is never quoted: it may be a misplaced secret. */
+function wrong(origin: Origin, expected: string, hint = 'Correct it and try again.'): DevloginError {
+  return new DevloginError('usage', `${origin.label} must be ${expected}.`, hint);
+}
+
+function readText(value: unknown, origin: Origin): string {
+  const text = typeof value === 'string' || Number.isSafeInteger(value) ? String(value).trim() : '';
+  if (!/^[ -~\xa0-\uffff]+$/.test(text)) throw wrong(origin, 'one line of text');
+  return text;
+}
+
+function readList(value: unknown, origin: Origin): string[] {
+  const items = [value].flat().flatMap((item) => (typeof item === 'string' ? item.split(/\r?\n/) : [item]));
+  return items.filter((item) => item !== '').map((item) => readText(item, origin));
+}
+
+function oneOf<Choice extends string>(choices: readonly Choice[]): (value: unknown, origin: Origin) => Choice {
+  return (value, origin) => {
+    const choice = choices.find((name) => typeof value === 'string' && name === value.trim().toLowerCase());
+    if (!choice) throw wrong(origin, `one of: ${choices.join(', ')}`);
+    return choice;
+  };
+}
+
+function readSwitch(value: unknown, origin: Origin): boolean {
+  const text = typeof value === 'object' ? '' : String(value).trim();
+  if (!/^(1|true|yes|on|0|false|no|off)$/i.test(text)) throw wrong(origin, 'true or false');
+  return /^(1|true|yes|on)$/i.test(text);
+}
+
+function readPath(value: unknown, origin: Origin): string {
+  return resolve(origin.folder, expandHome(readText(value, origin)));
+}
+
+function readEndpoint(value: unknown, origin: Origin): string {
+  const url = webUrl(readText(value, origin));
+  if (!url) throw wrong(origin, 'a URL with no user name or password', 'Write it as https://id.example.com/path.');
+  if (!isSecure(url)) throw wrong(origin, 'an HTTPS URL', 'Use https://; plain HTTP is allowed on loopback only.');
+  return url.href;
+}
+
+/** The issuer in whatever a person pasted, without a trailing slash. */
+function readIssuer(value: unknown, origin: Origin): string {
+  const text = readText(value, origin).replace(/^["'<]|["'>]$/g, '');
+  const url = new URL(readEndpoint(text.includes('://') ? text : `https://${text}`, origin));
+  const path = url.pathname.replace(/\/\.well-known\/(openid-configuration|oauth-authorization-server)(?=\/|$)/, '');
+  return withoutSlash(url.origin + path.replace(/\/{2,}/g, '/'));
+}
+
+function readRedirect(value: unknown, origin: Origin): string {
+  const text = readText(value, origin);
+  const url = webUrl(text);
+  if (url?.protocol === 'http:' && isLoopback(url)) return text;
+  throw wrong(origin, 'a plain HTTP address on this machine', 'Write it as http://127.0.0.1:8400/callback.');
+}
+
+/** Parameters that hold a secret, or that the flows' own checks rest on. */
+const RESERVED_PARAM =
+  /^(client_(id|secret|assertion(_type)?)|password|assertion|\w+_token|(grant|response)_type|redirect_uri|state|nonce|scope|code_\w+)$/i;
+
+function readParams(value: unknown, origin: Origin): Record<string, string> {
+  const items = isObject(value)
+    ? Object.entries(value).map(([key, item]) => `${key}=${item === '' ? '' : readText(item, origin)}`)
+    : readList(value, origin);
+  const pairs = items.map((item) => {
+    const [, key, text = ''] = /^([^=\s]+)=(.*)$/.exec(item) ?? [];
+    if (!key) throw wrong(origin, 'KEY=VALUE');
+    if (!RESERVED_PARAM.test(key)) return [key, text];
+    const hint = 'Use its own option, if it has one. A client secret goes in --client-secret-file.';
+    throw new DevloginError('usage', `${origin.label} can't set ${key}.`, hint);
+  });
+  return Object.fromEntries(pairs);
+}

@@ -1,0 +1,43 @@
+// The config as people write it: comments and trailing commas, and errors that name their line.
+import { findNodeAtLocation, type Node, type ParseError, parse, parseTree, printParseErrorCode } from 'jsonc-parser';
+import { DevloginError } from '../common/errors';
+import { isObject, type Json } from '../common/json';
+
+interface Source {
+  path: string;
+  text: string;
+}
+
+export function parseLoosely(path: string, text: string): Json {
+  const errors: ParseError[] = [];
+  const data: unknown = parse(text, errors, { allowTrailingComma: true, allowEmptyContent: true });
+  const [first] = errors;
+  if (first) {
+    const cause = printParseErrorCode(first.error).replace(/\B[A-Z]/g, ' $&');
+    throw errorAt({ path, text }, first.offset, `${cause.toLowerCase()}.`);
+  }
+  if (data !== undefined && !isObject(data)) throw errorAt({ path, text }, 0, 'the config must be a JSON object.');
+  return data ?? {};
+}
+
+export function errorAtKey(source: Source, keys: string[], cause: string, hint?: string): DevloginError {
+  const tree = parseTree(source.text);
+  return errorAt(source, (tree && findNodeAtLocation(tree, keys))?.offset ?? 0, cause, hint);
+}
+
+/** A reader takes the last of two equal keys and an edit changes the first, so such a file can't be edited. */
+export function assertDistinctKeys(source: Source, node: Node | undefined = parseTree(source.text)): void {
+  const seen = new Set<unknown>();
+  for (const property of node?.type === 'object' ? (node.children ?? []) : []) {
+    const [key, value] = property.children ?? [];
+    if (seen.has(key?.value)) throw errorAt(source, property.offset, `"${key?.value}" appears twice.`);
+    seen.add(key?.value);
+    if (value) assertDistinctKeys(source, value);
+  }
+}
+
+function errorAt(source: Source, offset: number, cause: string, hint?: string): DevloginError {
+  const line = source.text.slice(0, offset).split(/\r\n?|\n/).length;
+  const message = `${source.path}, line ${line}: ${cause}`;
+  return new DevloginError('usage', message, hint ?? 'Correct that line. The file was left as it is.');
+}
