@@ -1,0 +1,62 @@
+import type { Context } from '../common/context';
+import { DevloginError, messageOf } from '../common/errors';
+import { realPath } from '../common/files';
+import { chunked, type Entries, whole } from './chunks';
+import { type KeychainCall, perform } from './keychain-call';
+import { isUnlocked } from './secret-service';
+import type { Store } from './store';
+
+const PLATFORMS: Partial<Record<NodeJS.Platform, { name: string; advice: string }>> = {
+  darwin: { name: 'the macOS Keychain', advice: 'Allow the prompt, or over SSH run `security unlock-keychain`.' },
+  win32: { name: 'Windows Credential Manager', advice: 'Use a desktop session: it is closed to SSH logins.' },
+};
+const { name: KEYCHAIN, advice: ADVICE } = PLATFORMS[process.platform] ?? {
+  name: 'the Secret Service keychain',
+  advice: 'Start and unlock GNOME Keyring or KDE Wallet; SSH sessions, WSL and containers often have neither.',
+};
+
+export function keychainStore(ctx: Context, configFolder: string, key: string): Store {
+  const account = `${key}@${realPath(configFolder)}`;
+  const entries: Entries = {
+    get: async (name) => {
+      const secret = await call(ctx, { action: 'get', account: name });
+      return secret === undefined ? undefined : Buffer.from(secret, 'base64');
+    },
+    set: async (name, secret) => {
+      await call(ctx, { action: 'set', account: name, secret: secret.toString('base64') });
+    },
+    delete: async (name) => {
+      await call(ctx, { action: 'delete', account: name });
+    },
+  };
+  return {
+    place: `${KEYCHAIN}, entry ${account}`,
+    ...(process.platform === 'win32' ? chunked : whole)(entries, account),
+    check: async () => {
+      // Some keychains answer reads and refuse only writes.
+      const probe = `probe-${process.pid}:${account}`;
+      await entries.set(probe, Buffer.from('probe'));
+      await entries.delete(probe);
+    },
+  };
+}
+
+async function call(ctx: Context, request: KeychainCall): Promise<string | undefined> {
+  for (let tries = 2; ; tries--) {
+    try {
+      // A native call that waits on a prompt can't be cancelled, and keeps the process from exiting.
+      if (await answersAtOnce(ctx)) return await perform(request);
+      return await (await import('./keychain-process')).performApart(ctx, request);
+    } catch (error) {
+      // The library gives the Secret Service 2 s, which a busy machine can miss.
+      if (tries > 0 && /did not receive a reply/i.test(messageOf(error))) continue;
+      const message = `Can't use ${KEYCHAIN}: ${messageOf(error).split(/\.\s|\.$|\n/)[0]}.`;
+      throw new DevloginError('store', message, `${ADVICE} Or use a file: \`devlogin login --store file\`.`);
+    }
+  }
+}
+
+/** Windows never prompts, and macOS can't be asked whether it will. */
+async function answersAtOnce(ctx: Context): Promise<boolean> {
+  return process.platform === 'win32' || (process.platform !== 'darwin' && isUnlocked(ctx));
+}
