@@ -1,0 +1,44 @@
+import { DevloginError } from '../common/errors';
+import { asText, type Json } from '../common/json';
+import { withoutSlash } from '../common/url';
+import type { Preset } from './preset';
+import { GENERIC, PRESETS } from './presets';
+
+export const PROVIDER_NAMES = PRESETS.map((preset) => preset.name);
+
+export function presetNamed(name: string): Preset {
+  const preset = PRESETS.find((candidate) => candidate.name === name);
+  if (preset) return preset;
+  const hint = `Give --provider one of: ${PROVIDER_NAMES.join(', ')}.`;
+  throw new DevloginError('usage', `There is no provider preset named "${name}".`, hint);
+}
+
+/** The preset named, else the one that the issuer's address gives away. */
+export function presetFor({ provider, issuer = '' }: { provider?: string; issuer?: string }): Preset {
+  // From the end, so that Sigma's host outranks the path that it shares with Better Auth.
+  return provider ? presetNamed(provider) : (PRESETS.findLast((preset) => preset.matches?.test(issuer)) ?? GENERIC);
+}
+
+export function presetForDocument(document: Json): Preset | undefined {
+  return PRESETS.find(({ marker }) => marker?.[1].test(asText(document[marker[0]]) ?? ''));
+}
+
+/** The issuer with the provider's known slips corrected. */
+export function correctIssuer(preset: Preset, typed: string): string {
+  const advice = preset.ambiguous?.find(([pattern]) => pattern.test(typed))?.[1];
+  if (advice) throw new DevloginError('usage', `${typed} is not a complete issuer.`, expand(preset, advice, typed));
+  return (preset.rewrites ?? []).reduce((issuer, [slip, correction]) => issuer.replace(slip, correction), typed);
+}
+
+/** Fills in one of the preset's URL templates. */
+export function expand(preset: Preset, template: string, issuer: string, clientId = ''): string {
+  const base = withoutSlash(issuer);
+  const rule = preset.api?.find(([pattern]) => pattern.test(base));
+  const values: Record<string, string> = {
+    issuer: base,
+    origin: new URL(base).origin,
+    api: rule ? base.replace(...rule) : base,
+    client: encodeURIComponent(clientId),
+  };
+  return template.replace(/\{(\w+)\}/g, (whole, name: string) => values[name] ?? whole);
+}

@@ -1,0 +1,76 @@
+export type EndpointName = 'device' | 'token' | 'authorization' | 'userinfo' | 'revocation';
+
+/** The fix for errors whose "code: description" matches. `{sub}` is the subject of the client assertion sent. */
+export type Hint = [pattern: RegExp, fix: string];
+
+/** How one provider departs from the standards. Every field but the name defaults to the standard way. */
+export interface Preset {
+  name: string;
+
+  // Choosing the preset
+  /** Matches the issuer URL. */
+  matches?: RegExp;
+  /** A key of the discovery document, and what its value looks like. */
+  marker?: [key: string, pattern: RegExp];
+  /** The address of the hosted service. */
+  issuer?: string;
+  /** Slips in a typed issuer that have one correction. */
+  rewrites?: [RegExp, string][];
+  /** Slips that have none, with the issuer to use. */
+  ambiguous?: Hint[];
+
+  // Finding the endpoints
+  /** `replaces`: a server that publishes the flow's endpoint is a standard one, and the preset is set aside. */
+  discovery?: 'optional' | 'replaces' | 'none';
+  /** For what discovery leaves out. `{issuer}`, `{origin}`, `{api}` and `{client}` are filled in. */
+  endpoints?: Partial<Record<EndpointName, string>>;
+  /** Turns the issuer into `{api}`: the first pattern that matches. */
+  api?: [RegExp, string][];
+  /** The device URL may be published as `authorization_endpoint`. */
+  deviceAsAuthorization?: true;
+  /** The typed issuer's tenant is an alias, and the published issuer holds a tenant id or `{tenantid}`. */
+  tenantAliases?: true;
+  /** An ID token's `iss` may lack `https://`. */
+  schemelessIssuer?: true;
+
+  // Asking
+  /** Without this: the OpenID scopes that discovery supports. */
+  scopes?: string[];
+  /** Ask for no scope unless discovery lists some. */
+  onlyListedScopes?: true;
+  /** OpenID Connect Core §11: `offline_access` needs `prompt=consent` in the browser flow. */
+  consentForOffline?: true;
+  json?: true;
+  /** Takes no client id or grant type. The value is what the first request holds. */
+  anonymous?: 'client-info' | 'empty';
+  secretIn?: 'post';
+  /** Why a login can't work without a client secret. */
+  needsSecret?: string;
+  /** A signed assertion's `aud`, when that is not the issuer. */
+  assertionAudience?: 'called-endpoint' | 'token-endpoint';
+  /** The audience to ask of a CI system's identity token, when that is not the issuer. */
+  federatedAudience?: string;
+  /** The scope picks the API: `resource` is refused, and a reply lists every scope that the API has granted. */
+  apiByScope?: true;
+  noResourceOnPoll?: true;
+
+  // Reading replies
+  /** A token for an audience is always a JWT, so an opaque one shows that the audience was ignored. */
+  jwtForAudience?: true;
+  /** Userinfo does not take the tokens that people ask for. */
+  noUserinfo?: true;
+  /** The key of the success reply that holds a page to fetch the token from. */
+  keyPage?: string;
+
+  // Ending
+  /** `sign-out`: a POST with the token as bearer. `delete`: a DELETE with the client's secret. */
+  revokeBy?: 'sign-out' | 'delete';
+  /** Where a person can revoke what devlogin can't. */
+  revokePage?: string;
+  revokeWarning?: string;
+
+  // Advice
+  refreshAdvice?: string;
+  hints?: Hint[];
+  gitUser?: string;
+}
