@@ -1,0 +1,80 @@
+// How the client proves who it is (RFC 6749 §2.3, RFC 7523).
+import { DevloginError } from '../common/errors';
+import { readSettingFile } from '../common/files';
+import { asText } from '../common/json';
+import { isTokenText, jwtPart, pastedToken } from '../common/token';
+import { JOB_IDENTITY_HINT, jobIdentityService } from '../providers/ci';
+import type { Client, Fields } from './client';
+import { secureUrl, withRetries } from './http';
+import { failure, readReply } from './reply';
+
+export interface Credentials {
+  id?: string;
+  method?: 'none' | 'basic' | 'post' | 'private-key-jwt';
+  secret?: string;
+  keyFile?: string;
+  assertionFile?: string;
+  /** With nothing else, the CI job's identity may stand in. */
+  unattended: boolean;
+}
+
+interface Proof {
+  fields?: Fields;
+  headers?: Record<string, string>;
+}
+
+const SECRET_HINT = 'Give it with --client-secret-file FILE (- is stdin), or in DEVLOGIN_CLIENT_SECRET.';
+
+export async function authenticate(client: Client, url: string): Promise<Proof> {
+  if (client.preset.anonymous) return {};
+  const { id, secret } = client.credentials;
+  const method = chooseMethod(client);
+  if (method === 'none') return { fields: { client_id: id } };
+  if (method === 'private-key-jwt') {
+    const type = 'urn:ietf:params:oauth:client-assertion-type:jwt-bearer';
+    return { fields: { client_id: id, client_assertion_type: type, client_assertion: await assertion(client, url) } };
+  }
+  if (!secret) throw new DevloginError('usage', `--client-auth ${method} needs a client secret.`, SECRET_HINT);
+  return method === 'post' ? { fields: { client_id: id, client_secret: secret } } : { headers: basicAuth(id, secret) };
+}
+
+/** Leaves - _ . ~ unescaped, which also suits the servers that never decode. */
+export function basicAuth(id: string | undefined, secret: string): Record<string, string> {
+  return { authorization: `Basic ${btoa(`${encodeURIComponent(id ?? '')}:${encodeURIComponent(secret)}`)}` };
+}
+
+function chooseMethod({ credentials, preset, server }: Client): NonNullable<Credentials['method']> {
+  if (credentials.method) return credentials.method;
+  if (credentials.keyFile || credentials.assertionFile) return 'private-key-jwt';
+  if (credentials.secret) {
+    const offered = (method: string): boolean => server.authMethods?.includes(`client_secret_${method}`) ?? false;
+    return preset.secretIn ?? (offered('post') && !offered('basic') ? 'post' : 'basic');
+  }
+  if (preset.needsSecret) throw new DevloginError('usage', preset.needsSecret, SECRET_HINT);
+  return credentials.unattended ? 'private-key-jwt' : 'none';
+}
+
+async function assertion(client: Client, url: string): Promise<string> {
+  const { keyFile, assertionFile } = client.credentials;
+  if (keyFile) return (await import('./client-key')).signAssertion(client, keyFile, url);
+  // Read for each request: Kubernetes and GitLab replace the file.
+  const flag = '--client-assertion-file';
+  const jwt = assertionFile ? pastedToken(readSettingFile(flag, assertionFile), flag) : await jobIdentity(client);
+  client.assertedSubject = asText(jwtPart(jwt, 'claims')?.sub);
+  return jwt;
+}
+
+async function jobIdentity({ ctx, http, preset, server }: Client): Promise<string> {
+  const service = jobIdentityService(ctx);
+  if (!service) {
+    const hint = `Set DEVLOGIN_CLIENT_SECRET, or give --client-key or --client-assertion-file. ${JOB_IDENTITY_HINT}`;
+    throw new DevloginError('usage', 'The client has no secret, key or assertion to prove who it is.', hint);
+  }
+  const url = secureUrl(service.url);
+  url.searchParams.set('audience', preset.federatedAudience ?? server.issuer);
+  const request = { url: url.href, headers: { authorization: `Bearer ${service.bearer}` } };
+  const reply = readReply(await withRetries(ctx, () => http(request)), [service.bearer]);
+  if (isTokenText(reply.body?.value)) return reply.body.value;
+  const { code, message, hint } = failure(preset, reply, "the job's identity token");
+  throw new DevloginError(code, message, code === 'unavailable' ? hint : JOB_IDENTITY_HINT);
+}

@@ -1,0 +1,76 @@
+// RFC 8628 §3.4 and §3.5.
+import { DevloginError, isError } from '../common/errors';
+import { presetHint } from '../providers/hints';
+import { type Client, postOnce, refusal } from './client';
+import type { DeviceRequest } from './device';
+import { retryAfter } from './http';
+import { isOutage, isSuccess, type Reply } from './reply';
+import { hasToken } from './token-reply';
+
+/** Some virtual machines' timers run fast, and an early poll costs a slow_down. */
+const MARGIN = 1.1;
+const SLOW_DOWN_MS = 5000;
+const LONGEST_BACKOFF_MS = 60_000;
+const AGAIN = 'Run `devlogin login` again for a new code.';
+
+/** Polls until the person has approved. Returns the reply, and when it was asked for. */
+export async function awaitApproval(
+  client: Client,
+  request: DeviceRequest,
+): Promise<{ reply: Reply; askedAt: number }> {
+  const { ctx, preset } = client;
+  const { expiresAt } = request.shown;
+  let interval = request.intervalMs;
+  let wait = interval;
+  let outage: DevloginError | undefined;
+
+  while (ctx.now() + wait * MARGIN < expiresAt) {
+    await ctx.sleep(wait * MARGIN);
+    const askedAt = ctx.now();
+    const reply = await postOnce(client, 'token', request.poll).catch((error: unknown) => {
+      if (!isError(error, 'unavailable')) throw error;
+      outage = error;
+    });
+    const code = reply?.error?.code;
+    if (reply && (hasToken(reply) || (isSuccess(reply) && preset.keyPage && reply.body?.[preset.keyPage]))) {
+      return { reply, askedAt };
+    }
+    if (reply && (code === 'authorization_pending' || code === 'slow_down')) {
+      if (code === 'slow_down') interval = Math.max(interval + SLOW_DOWN_MS, Number(reply.body?.interval) * 1000 || 0);
+      outage = undefined;
+      wait = interval;
+    } else {
+      if (reply) outage = endOrOutage(client, reply);
+      wait = Math.max(interval, Math.min(wait * 2, LONGEST_BACKOFF_MS));
+    }
+    const asked = Math.max(interval, reply ? retryAfter(ctx, reply) : 0);
+    // Backing off must not skip the last chance to poll.
+    wait = Math.max(asked, Math.min(wait, (expiresAt - ctx.now()) / 2));
+  }
+  const why = outage ? ` The last poll failed: ${outage.message}` : '';
+  const left = expiresAt - ctx.now();
+  if (left > LONGEST_BACKOFF_MS) {
+    const message = `The provider asks for a longer wait than the code has left.${why}`;
+    throw new DevloginError('unavailable', message, 'Try again later.');
+  }
+  await ctx.sleep(Math.max(left, 0));
+  throw new DevloginError('denied', `The code expired before it was approved.${why}`, AGAIN);
+}
+
+/** Throws if the reply ends the login. Otherwise the provider is failing, and this is how. */
+function endOrOutage(client: Client, reply: Reply): DevloginError {
+  const error = denial(client, reply.error) ?? refusal(client, reply, 'the login');
+  if (error.code === 'unavailable' && isOutage(reply)) return error;
+  throw error;
+}
+
+/** The error for a login that the person denied or let lapse. A known set-up fault is neither. */
+export function denial(client: Client, error: Reply['error']): DevloginError | undefined {
+  if (!error || presetHint(client.preset, error.text)) return undefined;
+  if (error.code === 'access_denied') {
+    const hint = 'If that was a mistake, run `devlogin login` again.';
+    return new DevloginError('denied', `The login was denied (${error.text}).`, hint);
+  }
+  if (error.code !== 'expired_token' && error.code !== 'invalid_grant') return undefined;
+  return new DevloginError('denied', `The code has expired or is no longer valid (${error.text}).`, AGAIN);
+}

@@ -1,0 +1,44 @@
+import { BlockList, isIP } from 'node:net';
+import { type Context, variable } from '../common/context';
+import { DevloginError } from '../common/errors';
+import { words } from '../common/text';
+import { bareHost } from '../common/url';
+
+/** The proxy for a URL. Plain HTTP is only ever loopback, which no proxy sees. */
+export function proxyFor(ctx: Context, url: URL): URL | undefined {
+  const name = ['https_proxy', 'HTTPS_PROXY', 'http_proxy', 'HTTP_PROXY'].find((each) => variable(ctx, each));
+  const exceptions = words((variable(ctx, 'no_proxy') ?? variable(ctx, 'NO_PROXY'))?.toLowerCase());
+  if (!name || url.protocol === 'http:' || exceptions.some((entry) => covers(entry, url))) return undefined;
+  const value = variable(ctx, name) ?? '';
+  try {
+    const proxy = new URL(value.includes('://') ? value : `http://${value}`);
+    decodeURIComponent(proxy.username + proxy.password);
+    // A path or fragment means that an unescaped password was taken for the host.
+    if (/^https?:$/.test(proxy.protocol) && !(proxy.pathname + proxy.search + proxy.hash).includes('@')) return proxy;
+  } catch {
+    // Reported below, without the value: it may hold a password.
+  }
+  const hint = 'Write it as http://USER:PASSWORD@HOST:PORT, with the password percent-encoded. SOCKS is not supported.';
+  throw new DevloginError('usage', `${name} is not the URL of an HTTP proxy.`, hint);
+}
+
+/** One NO_PROXY entry: `*`, a host or domain with an optional port, an address, or a CIDR range. */
+function covers(entry: string, url: URL): boolean {
+  const host = bareHost(url);
+  if (entry === '*' || entry === host) return true;
+  const [network = '', bits] = entry.split('/');
+  if (bits) return inRange(host, network, Number(bits));
+  const [, name = '', port] = /^(?:\*?\.)?(.*?)(?::(\d+))?$/.exec(entry) ?? [];
+  if (port && port !== (url.port || '443')) return false;
+  return url.hostname === name || (!isIP(host) && host.endsWith(`.${name}`));
+}
+
+function inRange(host: string, network: string, bits: number): boolean {
+  const version = isIP(host);
+  if (!version || version !== isIP(network) || !Number.isInteger(bits)) return false;
+  if (bits < 0 || bits > (version === 4 ? 32 : 128)) return false;
+  const family = version === 4 ? 'ipv4' : 'ipv6';
+  const range = new BlockList();
+  range.addSubnet(network, bits, family);
+  return range.check(host, family);
+}

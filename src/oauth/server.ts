@@ -1,0 +1,21 @@
+import type { EndpointName } from '../providers/preset';
+
+/** What must be known of a provider after the login. It is stored with the tokens, so a refresh needs no discovery. */
+export interface Server {
+  provider: string;
+  issuer: string;
+  /** What the provider calls itself, where `issuer` is an alias. It may hold `{tenantid}`. */
+  publishedIssuer?: string;
+  endpoints: Partial<Record<EndpointName | 'jwks', string>>;
+  authMethods?: string[];
+}
+
+/** What else discovery said, which matters only while logging in. */
+export interface Offers {
+  discovered: boolean;
+  scopes?: string[];
+  grants?: string[];
+  pkce: boolean;
+  /** RFC 9207: the redirect will carry `iss`. */
+  sendsIssuer: boolean;
+}
