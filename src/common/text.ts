@@ -7,8 +7,11 @@ export function plain(text: string): string {
 }
 
 /** JSON on one line, with the controls that JSON allows escaped as well. */
-export function plainJson(value: unknown): string {
-  return JSON.stringify(value).replace(CONTROLS, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`);
+export function plainJson(value: unknown, replacer?: (key: string, item: unknown) => unknown): string {
+  return JSON.stringify(value, replacer).replace(
+    CONTROLS,
+    (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
 }
 
 export function shorten(text: string, length: number): string {

@@ -80,8 +80,7 @@ export async function savedSettings(ctx: Context, config: Config, name: string):
 }
 
 /** The command that signs this profile in, for hints. */
-export function loginCommand(profile: Profile): string {
-  return profile.name === 'default' && defaultProfile(profile.config) === 'default'
-    ? 'devlogin login'
-    : `devlogin login --profile ${profile.name}`;
+export function loginCommand({ name, config }: Profile, flags?: string): string {
+  const implied = name === 'default' && defaultProfile(config) === 'default';
+  return ['devlogin login', flags, implied ? undefined : `--profile ${name}`].filter(Boolean).join(' ');
 }

@@ -43,7 +43,7 @@ export function basicAuth(id: string | undefined, secret: string): Record<string
   return { authorization: `Basic ${btoa(`${encodeURIComponent(id ?? '')}:${encodeURIComponent(secret)}`)}` };
 }
 
-function chooseMethod({ credentials, preset, server }: Client): NonNullable<Credentials['method']> {
+export function chooseMethod({ credentials, preset, server }: Client): NonNullable<Credentials['method']> {
   if (credentials.method) return credentials.method;
   if (credentials.keyFile || credentials.assertionFile) return 'private-key-jwt';
   if (credentials.secret) {

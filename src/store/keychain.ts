@@ -15,6 +15,13 @@ const { name: KEYCHAIN, advice: ADVICE } = PLATFORMS[process.platform] ?? {
   advice: 'Start and unlock GNOME Keyring or KDE Wallet; SSH sessions, WSL and containers often have neither.',
 };
 
+export class KeychainError extends DevloginError {
+  constructor(cause: unknown) {
+    const message = `Can't use ${KEYCHAIN}: ${messageOf(cause).split(/\.\s|\.$|\n/)[0]}.`;
+    super('store', message, `${ADVICE} Or use a file: \`devlogin login --store file\`.`);
+  }
+}
+
 export function keychainStore(ctx: Context, configFolder: string, key: string): Store {
   const account = `${key}@${realPath(configFolder)}`;
   const entries: Entries = {
@@ -50,8 +57,7 @@ async function call(ctx: Context, request: KeychainCall): Promise<string | undef
     } catch (error) {
       // The library gives the Secret Service 2 s, which a busy machine can miss.
       if (tries > 0 && /did not receive a reply/i.test(messageOf(error))) continue;
-      const message = `Can't use ${KEYCHAIN}: ${messageOf(error).split(/\.\s|\.$|\n/)[0]}.`;
-      throw new DevloginError('store', message, `${ADVICE} Or use a file: \`devlogin login --store file\`.`);
+      throw new KeychainError(error);
     }
   }
 }

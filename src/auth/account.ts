@@ -1,0 +1,82 @@
+import type { Context } from '../common/context';
+import { DevloginError } from '../common/errors';
+import { loginCommand, openProfile, type Profile, type Selection } from '../config/profile';
+import { openStore, type StoreKind, storageKey } from '../store/store';
+import { changedSetting } from './binding';
+import { formatRecord, type Login, parseRecord } from './record';
+
+/** A profile together with the place that keeps its login. */
+export interface Account {
+  profile: Profile;
+  source: StoreKind | 'env';
+  place: string;
+  read(): Promise<Login | undefined>;
+  write(login: Login): Promise<void>;
+  /** Runs under the profile's lock, on the account as it is by then: a login may have changed its settings. */
+  locked<T>(work: (current: Account) => Promise<T>, waitMs?: number): Promise<T>;
+}
+
+export interface StoredAccount extends Account {
+  source: StoreKind;
+  remove(): Promise<void>;
+  check(): Promise<void>;
+  locked<T>(work: (current: StoredAccount) => Promise<T>, waitMs?: number): Promise<T>;
+}
+
+export async function openAccount(ctx: Context, selection: Selection): Promise<StoredAccount> {
+  return accountOf(ctx, await openProfile(ctx, selection));
+}
+
+export async function accountOf(
+  ctx: Context,
+  profile: Profile,
+  source: StoreKind = profile.settings.store ?? 'keychain',
+): Promise<StoredAccount> {
+  const { name, config, given } = profile;
+  const store = await openStore(ctx, source, config.folder, name);
+  return {
+    profile,
+    source,
+    place: store.place,
+    async read() {
+      const text = await store.read();
+      return text === undefined ? undefined : parseRecord(text, store.place);
+    },
+    write: (login) => store.write(formatRecord(login)),
+    remove: store.remove,
+    check: store.check,
+    async locked(work, waitMs) {
+      const { withLock } = await import('../store/lock');
+      const lock = { folder: config.folder, name: `login-${storageKey(name)}`, subject: `profile "${name}"`, waitMs };
+      return withLock(ctx, lock, async () => work(await openAccount(ctx, { profile: name, flags: given })));
+    },
+  };
+}
+
+/** A profile that was never saved has no login, so its store, which may be absent, is not asked. */
+export async function storedLogin(account: Account): Promise<Login | undefined> {
+  return account.profile.saved || account.source === 'env' ? account.read() : undefined;
+}
+
+/** The login, if there is one and the settings still describe it. */
+export function boundLogin({ profile, source }: Account, login: Login | undefined): Login {
+  if (!login) {
+    const { saved, name, config } = profile;
+    const elsewhere = saved?.store && saved.store !== source ? ` in the ${source} store; it uses ${saved.store}` : '';
+    const first = saved?.issuer ? '' : ' --issuer URL --client-id ID';
+    const others = !saved && Object.keys(config.profiles).length > 0 ? ', or see `devlogin profile list`' : '';
+    const hint = `Run \`${loginCommand(profile)}${first}\`${others}.`;
+    throw new DevloginError('login-needed', `Profile "${name}" is not logged in${elsewhere}.`, hint);
+  }
+  const changed = changedSetting(login, profile.settings);
+  if (!changed) return login;
+  throw new DevloginError(
+    'login-needed',
+    `The ${changed} is not the one that profile "${profile.name}" logged in with.`,
+    `Undo the change (in a flag, a DEVLOGIN_ variable or the config), or run \`${loginCommand(profile)}\`.`,
+  );
+}
+
+export function loginNeeded(profile: Profile, message: string): DevloginError {
+  return new DevloginError('login-needed', message, `Run \`${loginCommand(profile)}\`.`);
+}

@@ -1,0 +1,24 @@
+// Which of a profile's settings a new login inherits.
+import type { Profile } from '../config/profile';
+import type { Settings } from '../config/settings';
+import { correctIssuer, presetFor } from '../providers/choose';
+
+export function loginSettings({ saved = {}, given }: Profile, secretGiven: boolean): Settings {
+  if (isAnotherIssuer(saved, given)) return given;
+  // A new way to prove who the client is replaces the old one.
+  const signs = !!(given.clientKey || given.clientAssertionFile);
+  if (!signs && !secretGiven) return { ...saved, ...given };
+  const { clientKey: _key, clientAssertionFile: _assertion, clientAuth, ...rest } = saved;
+  const stillFits = !signs && (clientAuth === 'basic' || clientAuth === 'post');
+  return { ...rest, ...(stillFits && { clientAuth }), ...given };
+}
+
+function isAnotherIssuer(saved: Settings, given: Settings): boolean {
+  if (!saved.issuer) return false;
+  const preset = presetFor(given);
+  // `--provider github` alone means github.com, unless the profile is that provider's already.
+  const typed = given.issuer ?? (given.provider === saved.provider ? undefined : preset.issuer);
+  if (!typed) return false;
+  const issuer = correctIssuer(preset, typed);
+  return issuer !== saved.issuer && issuer.toLowerCase() !== saved.issuer;
+}

@@ -1,0 +1,30 @@
+// A login's record before it has any token.
+import type { Settings } from '../config/settings';
+import type { Discovery } from '../oauth/discovery';
+import { presetFor } from '../providers/choose';
+import { bindingOf } from './binding';
+import type { Login } from './record';
+import { targetOf } from './target';
+
+const OPENID_SCOPES = ['openid', 'profile', 'email', 'offline_access'];
+
+export function blankLogin(settings: Settings, discovery?: Discovery, clientSecret?: string): Login {
+  const flow = discovery ? (settings.flow ?? 'device') : 'token';
+  const defaults =
+    discovery && flow !== 'client-credentials' && !settings.noDefaultScopes ? defaultScopes(discovery) : [];
+  return {
+    binding: bindingOf(settings, discovery?.server),
+    flow,
+    server: discovery?.server,
+    target: targetOf(settings),
+    askedScope: [...new Set([...defaults, ...(settings.scope ?? [])])],
+    claims: flow === 'client-credentials' ? { sub: settings.clientId } : {},
+    others: [],
+    clientSecret: settings.clientAuth === 'none' ? undefined : clientSecret,
+  };
+}
+
+function defaultScopes({ server, offers }: Discovery): string[] {
+  const preset = presetFor(server);
+  return preset.scopes ?? OPENID_SCOPES.filter((scope) => offers.scopes?.includes(scope) ?? !preset.onlyListedScopes);
+}

@@ -1,0 +1,63 @@
+// Tokens for other APIs than the login's own: checking that the provider did as asked, and keeping a few.
+import { DevloginError } from '../common/errors';
+import { asList } from '../common/json';
+import { words } from '../common/text';
+import { describeToken, jwtPart, type Token } from '../common/token';
+import { withoutSlash } from '../common/url';
+import type { Preset } from '../providers/preset';
+import { lasts } from './freshness';
+import type { Login, Target } from './record';
+import { keyOf, sameSet } from './target';
+
+const MOST_KEPT = 8;
+/** These say who the user is. Providers add and drop them freely, and they open no API. */
+const IDENTITY_SCOPES = ['openid', 'profile', 'email', 'offline_access'];
+
+export function withOtherToken(preset: Preset, login: Login, target: Target, token: Token, now: number): Login {
+  const fault =
+    token.value === login.token?.value
+      ? "it sent the login's own token again"
+      : (audienceFault(preset, target, token) ?? scopeFault(preset, login, target, token));
+  if (fault) {
+    const hint = 'Log in to another --profile with that --scope, --audience or --resource. This login is unchanged.';
+    throw new DevloginError('failed', `The provider ignored the request: ${fault}.`, hint);
+  }
+  const key = keyOf(target);
+  const rest = login.others.filter((other) => other.key !== key && lasts(other.token, now));
+  const kept = { key, token: { ...token, scope: token.scope ?? target.scope?.join(' ') } };
+  return { ...login, others: [kept, ...rest].slice(0, MOST_KEPT) };
+}
+
+function audienceFault(preset: Preset, { audience, resource = [] }: Target, token: Token): string | undefined {
+  const wanted = audience ? [audience, ...resource] : resource;
+  const audiences = asList(jwtPart(token.value, 'claims')?.aud);
+  if (!audiences) return audience && preset.jwtForAudience ? `the token is not for ${audience}` : undefined;
+  const missing = wanted.find((api) => !audiences.map(withoutSlash).includes(withoutSlash(api)));
+  return missing && `the token is for ${audiences.join(', ')}, not ${missing}`;
+}
+
+function scopeFault(preset: Preset, login: Login, target: Target, token: Token): string | undefined {
+  const scope = token.scope ?? describeToken(token.value, 0).scope;
+  if (!scope || !target.scope) return undefined;
+  const forApi = (scopes: string[]): string[] => scopes.filter((each) => !IDENTITY_SCOPES.includes(each));
+  const [wanted, granted] = [forApi(target.scope), forApi(words(scope))];
+  const missing = wanted.find((each) => !isGranted(preset, each, granted));
+  if (missing) return `the token has the scope "${scope}", without ${missing}`;
+  const unchanged = sameSet(granted, forApi(words(login.grantedScope))) && !target.audience && !target.resource;
+  return unchanged && !preset.apiByScope && granted.length > wanted.length
+    ? `the token still has the scope "${scope}"`
+    : undefined;
+}
+
+function isGranted(preset: Preset, scope: string, granted: string[]): boolean {
+  if (!preset.apiByScope) return granted.includes(scope);
+  // A reply may drop the API's prefix or change case, and spells out `API/.default` as the scopes behind it.
+  const split = (each: string): string[] => /^(?:(.*)\/)?([^/]*)$/.exec(each.toLowerCase())?.slice(1) ?? [];
+  const [api, name] = split(scope);
+  return (
+    (name === '.default' && granted.length === 0) ||
+    granted
+      .map(split)
+      .some(([itsApi, itsName]) => (!api || !itsApi || api === itsApi) && [itsName, '.default'].includes(name))
+  );
+}

@@ -1,0 +1,83 @@
+// The stored form of a login. Every later release must read it: see docs/reference.md before changing it.
+import { DevloginError } from '../common/errors';
+import { isObject, type Json, parseObject } from '../common/json';
+import { isTokenText, type Token } from '../common/token';
+import type { Settings } from '../config/settings';
+import type { Server } from '../oauth/server';
+
+const RECORD_VERSION = 1;
+
+/** Which API a token is for, as the settings name it. */
+export type Target = Pick<Settings, 'scope' | 'audience' | 'resource'>;
+
+/** The settings that the tokens came from. */
+export interface Binding {
+  /** The issuer as typed and as corrected. */
+  issuers: string[];
+  clientId?: string;
+  /** Only those that the user gave. */
+  endpoints: Server['endpoints'];
+}
+
+export interface Login {
+  binding: Binding;
+  /** `token`: pasted with --with-token, so it has no server and is never sent anywhere. */
+  flow: NonNullable<Settings['flow']> | 'token';
+  server?: Server;
+  target: Target;
+  /** The scopes sent, defaults included. */
+  askedScope: string[];
+  grantedScope?: string;
+  claims: Json;
+  /** Absent once a tool has reported it rejected. */
+  token?: Token;
+  /** Tokens for other APIs, newest first. */
+  others: { key: string; token: Token }[];
+  refreshToken?: string;
+  idToken?: string;
+  clientSecret?: string;
+  /** The refresh token has served another API, so a refresh must name its scope. */
+  shared?: boolean;
+  /** The provider last said that the grant is dead. It is kept, as some say so for passing reasons. */
+  refused?: boolean;
+}
+
+export class DamagedRecord extends DevloginError {
+  constructor(place: string) {
+    const hint = 'Replace it with `devlogin login`, or delete it with `devlogin logout`.';
+    super('store', `The stored login in ${place} is damaged.`, hint);
+  }
+}
+
+export function formatRecord(login: Login): string {
+  return JSON.stringify({ version: RECORD_VERSION, ...login });
+}
+
+export function parseRecord(text: string, place: string): Login {
+  const { version, ...record } = parseObject(text) ?? {};
+  if (typeof version === 'number' && version > RECORD_VERSION) {
+    const message = `The login in ${place} has format version ${version}, which is newer than this devlogin reads.`;
+    throw new DevloginError('store', message, 'Upgrade devlogin. The login was left as it is.');
+  }
+  if (version !== RECORD_VERSION || !isLogin(record)) throw new DamagedRecord(place);
+  return record;
+}
+
+function isLogin(record: Json): record is Json & Login {
+  const { binding, server, token, others } = record;
+  return (
+    isObject(binding) &&
+    Array.isArray(binding.issuers) &&
+    [binding.endpoints, record.target, record.claims].every(isObject) &&
+    Array.isArray(record.askedScope) &&
+    (server === undefined || (isObject(server) && typeof server.issuer === 'string' && isObject(server.endpoints))) &&
+    (token === undefined || isToken(token)) &&
+    Array.isArray(others) &&
+    others.every((other) => isObject(other) && isToken(other.token)) &&
+    [record.refreshToken, record.idToken].every((value) => value === undefined || isTokenText(value))
+  );
+}
+
+function isToken(token: unknown): boolean {
+  return isObject(token) && isTokenText(token.value) && [token.obtainedAt, token.expiresAt ?? 0].every(Number.isFinite);
+}
