@@ -1,0 +1,40 @@
+// Runs a command as if devlogin were not in between.
+import { type ChildProcess, spawn } from 'node:child_process';
+import { constants } from 'node:os';
+import { isatty } from 'node:tty';
+import { DevloginError, messageOf, systemCode } from '../common/errors';
+import type { Cli } from './context';
+import { report } from './report';
+
+const FROM_KEYBOARD: NodeJS.Signals[] = ['SIGINT', 'SIGQUIT'];
+const OTHERS: NodeJS.Signals[] =
+  process.platform === 'win32' ? ['SIGTERM', 'SIGHUP'] : ['SIGTERM', 'SIGHUP', 'SIGUSR1', 'SIGUSR2', 'SIGALRM'];
+
+/** The command's exit status, as a shell would give it. */
+export async function runChild(cli: Cli, [command = '', ...args]: string[], env: NodeJS.ProcessEnv): Promise<number> {
+  // Only on Windows: it finds .cmd shims, and quotes for the cmd.exe that they need.
+  const start = process.platform === 'win32' ? (await import('cross-spawn')).default : spawn;
+  let child: ChildProcess | undefined;
+  cli.signals.ignore();
+  // A terminal sends its keys' signals to the child as well, and a second Ctrl-C means "abort" to many tools.
+  const sharesKeyboard = process.platform === 'win32' || isatty(0);
+  for (const signal of [...FROM_KEYBOARD, ...OTHERS]) {
+    process.on(signal, () => (sharesKeyboard && FROM_KEYBOARD.includes(signal)) || child?.kill(signal));
+  }
+  try {
+    return await new Promise<number>((resolve, reject) => {
+      child = start(command, args, { env, stdio: 'inherit' });
+      child
+        .on('error', reject)
+        .on('exit', (code, signal) => resolve(code ?? 128 + (signal ? constants.signals[signal] : 0)));
+    });
+  } catch (error) {
+    const missing = systemCode(error) === 'ENOENT';
+    const cause = missing ? 'no such command' : (systemCode(error) ?? messageOf(error));
+    const hint = missing
+      ? "Check its name and PATH. For shell syntax: `devlogin exec -- sh -c '…'`."
+      : 'Check that it is an executable file.';
+    report(cli, new DevloginError('failed', `Can't run ${command}: ${cause}.`, hint));
+    return missing ? 127 : 126;
+  }
+}

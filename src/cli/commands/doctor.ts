@@ -1,0 +1,31 @@
+import { version } from '../../../package.json';
+import { examine } from '../../auth/doctor';
+import { EXIT_CODES } from '../../common/errors';
+import { plain } from '../../common/text';
+import { homeFolder } from '../../config/folder';
+import type { Selection } from '../../config/profile';
+import type { Cli } from '../context';
+import { jsonLine } from '../format';
+
+export async function doctor(cli: Cli, options: Selection & { json?: boolean }): Promise<void> {
+  const checks = (await examine(cli, options)).map(({ detail, fix, ...check }) => ({
+    ...check,
+    detail: shareable(detail),
+    fix: fix && shareable(fix),
+  }));
+  const ok = checks.every(({ status }) => status !== 'fail');
+  const platform = `${process.platform}-${process.arch}`;
+  if (!ok) cli.exitCode = EXIT_CODES.failed;
+  if (options.json) return cli.print(jsonLine({ ok, version, node: process.versions.node, platform, checks }));
+  cli.print(`devlogin ${version}, Node ${process.versions.node}, ${platform}\n`);
+  for (const { name, status, detail, fix } of checks) {
+    cli.print(`${(status === 'fail' ? 'FAIL' : status).padEnd(4)}  ${name.padEnd(9)}  ${detail}`);
+    if (fix) cli.print(`${'fix:'.padStart(15)}  ${fix}`);
+  }
+}
+
+/** The home folder usually holds the user's name. */
+function shareable(text: string): string {
+  const home = homeFolder();
+  return plain(home.length > 1 ? text.replaceAll(home, '~') : text);
+}

@@ -1,0 +1,58 @@
+import { findSource, type Source, type TokenRequest } from '../../auth/source';
+import { validToken } from '../../auth/token';
+import { NOTE_VARIABLE, type Note, TOKEN_VARIABLE, writeNote } from '../../auth/variable';
+import { DevloginError } from '../../common/errors';
+import { runChild } from '../child';
+import type { Cli } from '../context';
+import { mask } from '../notices';
+
+const FILE_VARIABLE = 'AGENT_TOKEN_FILE';
+
+export interface ExecOptions extends TokenRequest {
+  env?: string[];
+  keepFresh?: boolean;
+}
+
+export async function exec(cli: Cli, command: string[], options: ExecOptions): Promise<void> {
+  const names = options.env ?? [TOKEN_VARIABLE];
+  if (!names.every((name) => /^[A-Za-z_]\w*$/.test(name))) {
+    throw new DevloginError(
+      'usage',
+      "--env takes a variable's name.",
+      'Use letters, digits and _, as in --env GH_TOKEN.',
+    );
+  }
+  const source = await findSource(cli, options);
+  const token = await validToken(cli, source);
+  mask(cli, token);
+  const file = options.keepFresh
+    ? await (await import('../../auth/keep-fresh')).keepFresh(cli, source, token, (next) => mask(cli, next))
+    : undefined;
+
+  // Windows ignores the case of names.
+  const env = Object.fromEntries(
+    Object.entries(cli.env).filter(([name]) => name.toUpperCase() !== 'DEVLOGIN_CLIENT_SECRET'),
+  );
+  for (const name of names) env[name] = token.value;
+  if (names.includes(TOKEN_VARIABLE)) {
+    const note = noteOn(source);
+    env[NOTE_VARIABLE] = note && writeNote(token.value, { ...note, file: file?.path ?? note.file });
+    // An outer exec's file holds another token than this one.
+    if (source.kind === 'account') env[FILE_VARIABLE] = undefined;
+  }
+  if (file) env[FILE_VARIABLE] = file.path;
+  try {
+    cli.exitCode = await runChild(cli, command, env);
+  } finally {
+    await file?.close();
+  }
+}
+
+/** Nothing for a token from outside, which stays one. */
+function noteOn(source: Source): Note | undefined {
+  if (source.kind === 'variable') return source.note;
+  const { account, request } = source;
+  return account.source === 'env'
+    ? {}
+    : { profile: account.profile.name, flags: request.flags, idToken: request.idToken };
+}

@@ -1,0 +1,29 @@
+// https://git-scm.com/docs/git-credential#IOFMT
+import { accountOf } from '../../auth/account';
+import { dropRejected, profileForHost } from '../../auth/git';
+import { findSource } from '../../auth/source';
+import { validToken } from '../../auth/token';
+import type { Selection } from '../../config/profile';
+import { presetFor } from '../../providers/choose';
+import type { Cli } from '../context';
+import { readStdin } from '../input';
+import { mask } from '../notices';
+
+export async function gitCredential(cli: Cli, operation: string, selection: Selection): Promise<void> {
+  const lines = (await readStdin((text) => /\n\r?\n/.test(text))).split(/\r?\n/);
+  // The last value wins, as in git.
+  const field = (key: string): string | undefined =>
+    lines.findLast((line) => line.startsWith(`${key}=`))?.slice(key.length + 1);
+  const host = field('host') ?? '';
+  // Saying nothing lets git go on to its next helper.
+  if (!['get', 'erase'].includes(operation) || field('protocol') !== 'https' || !/^[\w.:[\]-]+$/.test(host)) return;
+  const profile = await profileForHost(cli, selection, host);
+  if (!profile) return;
+  if (operation === 'erase') return profile.saved && dropRejected(await accountOf(cli, profile), field('password'));
+
+  const token = await validToken(cli, await findSource(cli, { ...selection, profile: profile.name }));
+  mask(cli, token);
+  cli.print(`username=${presetFor(profile.settings).gitUser ?? (field('username')?.replace(/\r/g, '') || 'oauth2')}`);
+  cli.print(`password=${token.value}`);
+  if (token.expiresAt !== undefined) cli.print(`password_expiry_utc=${Math.floor(token.expiresAt / 1000)}`);
+}

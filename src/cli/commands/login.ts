@@ -1,0 +1,110 @@
+import { environmentSecret } from '../../auth/connect';
+import { type Identity, identityOf } from '../../auth/identity';
+import { loginSettings } from '../../auth/login-settings';
+import type { Login } from '../../auth/record';
+import { saveLogin } from '../../auth/save';
+import { type Person, pastedLogin, signIn } from '../../auth/sign-in';
+import { DevloginError } from '../../common/errors';
+import { duration, plain } from '../../common/text';
+import { pastedToken } from '../../common/token';
+import { withoutSlash } from '../../common/url';
+import { defaultProfile, loginCommand, openProfile, type Profile, type Selection } from '../../config/profile';
+import type { Settings } from '../../config/settings';
+import { presetFor } from '../../providers/choose';
+import { refreshAdvice } from '../../providers/hints';
+import { hasBrowser, openBrowser } from '../browser';
+import type { Cli } from '../context';
+import { isoTime, jsonLine } from '../format';
+import { identityJson, userName } from '../identity-view';
+import { canPrompt, readSecret } from '../input';
+import { completeSettings, readClientSecret, settleStore } from '../login-questions';
+import { createScreen, type Screen } from '../login-screen';
+import { warnIfHidden } from '../notices';
+
+export interface LoginOptions extends Selection {
+  browser: boolean;
+  qr?: boolean;
+  json?: boolean;
+  withToken?: boolean;
+  clientSecretFile?: string;
+}
+
+export async function login(cli: Cli, options: LoginOptions): Promise<void> {
+  warnIfHidden(cli);
+  const profile = await openProfile(cli, options);
+  const { withToken, clientSecretFile } = options;
+  const secret = clientSecretFile === undefined ? environmentSecret(cli) : await readClientSecret(clientSecretFile);
+  const known = loginSettings(profile, !withToken && secret !== undefined);
+  const { settings, keptSecret } = await settleStore(cli, profile, await completeSettings(known, withToken));
+
+  const save = async (result: Login): Promise<[Login, Identity]> => [
+    result,
+    identityOf(await saveLogin(cli, profile, settings, result), result),
+  ];
+  const screen = createScreen(cli, options.qr);
+  const [result, identity] = withToken
+    ? await save(pastedLogin(cli, settings, pastedToken(await readSecret('Token'), 'stdin')))
+    : await signIn(cli, {
+        settings,
+        secret: secret ?? keptSecret,
+        person: person(cli, screen, profile, settings, options),
+        save,
+      }).finally(screen.stop);
+
+  if (options.json) cli.print(jsonLine({ event: 'done', ...identityJson(identity) }));
+  sayOutcome(cli, profile, settings, result, identity);
+}
+
+function person(cli: Cli, screen: Screen, profile: Profile, settings: Settings, options: LoginOptions): Person {
+  const announce = (event: object, url: string): void => {
+    if (options.json) cli.print(jsonLine(event));
+    if (options.browser && hasBrowser(cli)) openBrowser(cli, url);
+  };
+  return {
+    showCode(shown) {
+      const { code, url, completeUrl, expiresAt } = shown;
+      const event = {
+        user_code: code,
+        verification_uri: url,
+        verification_uri_complete: completeUrl,
+        expires_at: isoTime(expiresAt),
+      };
+      announce({ event: 'code', ...event }, completeUrl ?? url);
+      screen.showCode(shown);
+    },
+    showUrl(url, expiresAt) {
+      announce({ event: 'url', url }, url);
+      screen.showUrl(url, expiresAt);
+    },
+    async fetchKey(url) {
+      screen.stop();
+      const message = `Approved, but this provider sends no token. Copy a key from ${url}`;
+      if (!canPrompt()) {
+        const store = settings.store === 'file' ? ' --store file' : '';
+        throw new DevloginError(
+          'login-needed',
+          message,
+          `Pipe the key to \`${loginCommand(profile, `--with-token${store}`)}\`.`,
+        );
+      }
+      cli.say(message);
+      return pastedToken(await readSecret('Key'), 'The answer');
+    },
+  };
+}
+
+function sayOutcome(cli: Cli, profile: Profile, settings: Settings, { server }: Login, identity: Identity): void {
+  const who = userName(identity);
+  const done = server ? `Logged in${who ? ` as ${who}` : ''}` : 'Token saved';
+  cli.say(plain(`${done} (profile "${profile.name}", ${identity.source} store).`));
+  if (server && withoutSlash(server.issuer) !== settings.issuer) cli.say(`The issuer was saved as ${server.issuer}`);
+  if (server && !identity.refreshable) {
+    const { expiresAt } = identity;
+    const ends = expiresAt === undefined ? 'has no known expiry' : `ends in ${duration(expiresAt - cli.now())}`;
+    cli.say(`There is no refresh token, and this login ${ends}.\n${refreshAdvice(presetFor(server))}`);
+  }
+  const { config, name } = profile;
+  if (Object.keys(config.profiles).length > 0 && name !== defaultProfile(config) && !profile.saved) {
+    cli.say(`Use it with --profile ${name}, or make it the default: devlogin profile use ${name}`);
+  }
+}

@@ -1,0 +1,33 @@
+import { type LogoutOptions, logOut } from '../../auth/logout';
+import { plain } from '../../common/text';
+import { openProfile, profileNames, type Selection } from '../../config/profile';
+import { readConfig } from '../../config/read';
+import type { Cli } from '../context';
+import { warnIfHidden } from '../notices';
+import { report } from '../report';
+
+export async function logout(cli: Cli, options: Selection & LogoutOptions & { all?: boolean }): Promise<void> {
+  warnIfHidden(cli);
+  if (!options.all) return logOutProfile(cli, options);
+  const names = profileNames(await readConfig(cli));
+  if (names.length === 0) cli.say('There are no profiles.');
+  for (const profile of names) {
+    // One locked store must not leave the other profiles signed in.
+    await logOutProfile(cli, { ...options, profile }).catch((error: unknown) => {
+      cli.exitCode = report(cli, error);
+    });
+  }
+}
+
+export async function logOutProfile(cli: Cli, options: Selection & LogoutOptions): Promise<void> {
+  const profile = await openProfile(cli, options);
+  const ended = await logOut(cli, profile, options);
+  if (ended.length === 0 && !options.forget) cli.say(`Profile "${profile.name}" was not logged in.`);
+  for (const { store, revoked, detail } of ended) {
+    const done = revoked
+      ? `revoked at the provider, and deleted from the ${store} store`
+      : `deleted from the ${store} store, but not revoked`;
+    cli.say(`Logged out of "${profile.name}": ${done}.`);
+    if (detail) cli.say(plain(detail));
+  }
+}

@@ -1,0 +1,15 @@
+import { openAccount } from '../../auth/account';
+import { refreshNow } from '../../auth/renew';
+import { duration } from '../../common/text';
+import type { Selection } from '../../config/profile';
+import type { Cli } from '../context';
+import { isoTime, jsonLine } from '../format';
+import { warnIfHidden } from '../notices';
+
+export async function refresh(cli: Cli, options: Selection & { json?: boolean }): Promise<void> {
+  warnIfHidden(cli);
+  const { token } = await refreshNow(cli, await openAccount(cli, options));
+  const expiresAt = token?.expiresAt;
+  if (options.json) cli.print(jsonLine({ expires_at: isoTime(expiresAt) }));
+  else cli.say(`Refreshed.${expiresAt === undefined ? '' : ` The token lasts ${duration(expiresAt - cli.now())}.`}`);
+}

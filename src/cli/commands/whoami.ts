@@ -1,0 +1,15 @@
+import { identify } from '../../auth/identity';
+import { findSource, type TokenRequest } from '../../auth/source';
+import type { Cli } from '../context';
+import { jsonLine } from '../format';
+import { identityJson, identityText } from '../identity-view';
+
+export async function whoami(cli: Cli, options: TokenRequest & { check?: boolean; json?: boolean }): Promise<void> {
+  const found = await findSource(cli, options);
+  const source = options.check ? await (await import('../../auth/confirm')).confirm(cli, found) : found;
+  const identity = await identify(cli, source);
+  if (options.json && !identity.verified && Object.keys(identity.claims).length > 0) {
+    cli.warn('These claims are unverified: they were read from the token as it is.');
+  }
+  cli.print(options.json ? jsonLine(identityJson(identity)) : identityText(identity, cli.now()));
+}

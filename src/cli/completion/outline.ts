@@ -1,0 +1,63 @@
+// The command definitions, reduced to what a shell needs.
+import type { Command } from 'commander';
+
+/** What may come next: fixed words, or a kind that the shell looks up. */
+export type Values = string[] | 'profile' | 'file' | 'command';
+
+export interface Word {
+  name: string;
+  help: string;
+}
+
+export interface Flag extends Word {
+  /** Absent for a switch. */
+  values?: Values;
+}
+
+export interface Level {
+  /** The subcommands that lead here, as in "/profile/use". The top level is "". */
+  path: string;
+  subcommands: Word[];
+  flags: Flag[];
+  operands: Values;
+}
+
+export const LIST_PROFILES = 'devlogin profile list --names';
+
+export function outline(command: Command, path = ''): Level[] {
+  const flags = command
+    .createHelp()
+    .visibleOptions(command)
+    .flatMap((option) => {
+      const kind =
+        option.long === '--profile' ? 'profile' : option.flags.endsWith('<file>') ? 'file' : (option.argChoices ?? []);
+      const names = [option.long, option.short].filter((name) => name !== undefined);
+      return names.map(
+        (name): Flag => ({ name, help: option.description, values: option.required ? kind : undefined }),
+      );
+    });
+  const subcommands = command.commands.map((each) => ({
+    name: each.name(),
+    help: each.summary() || each.description(),
+  }));
+  const [operand] = command.registeredArguments;
+  const kind = operand?.name();
+  const operands = kind === 'profile' || kind === 'command' ? kind : (operand?.argChoices ?? []);
+  return [
+    { path, subcommands, flags, operands },
+    ...command.commands.flatMap((each) => outline(each, `${path}/${each.name()}`)),
+  ];
+}
+
+/** Every flag that takes a value, once. A name means the same in each command. */
+export function valueFlags(levels: Level[]): [name: string, values: Values][] {
+  return [
+    ...new Map(
+      levels.flatMap(({ flags }) => flags.flatMap(({ name, values }) => (values ? [[name, values] as const] : []))),
+    ),
+  ];
+}
+
+export function subpaths(levels: Level[]): string[] {
+  return levels.slice(1).map(({ path }) => path);
+}

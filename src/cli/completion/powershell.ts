@@ -1,0 +1,43 @@
+import { type Level, LIST_PROFILES, subpaths, type Values, valueFlags } from './outline';
+
+export function powershell(levels: Level[]): string {
+  const list = (words: string[]): string => `@(${words.map((word) => `'${word}'`).join(', ')})`;
+  // Offering nothing makes PowerShell complete file names.
+  const offer = (values: Values): string =>
+    values === 'profile' ? `${LIST_PROFILES} 2>$null` : list(Array.isArray(values) ? values : []);
+  const names = (items: { name: string }[]): string[] => items.map(({ name }) => name);
+  const cases = (pairs: [string, Values][]): string =>
+    pairs
+      .filter(([, values]) => values.length > 0)
+      .map(([key, values]) => `            '${key}' { ${offer(values)} }`)
+      .join('\n');
+  const flags = valueFlags(levels);
+  return `# devlogin completion for PowerShell. Made by \`devlogin completion powershell\`.
+Register-ArgumentCompleter -Native -CommandName devlogin -ScriptBlock {
+    param($current, $ast, $cursor)
+    $at = ''
+    $flag = ''
+    foreach ($element in $ast.CommandElements | Select-Object -Skip 1) {
+        if ($element.Extent.EndOffset -ge $cursor) { break }
+        $word = $element.Extent.Text
+        if ($flag) { $flag = '' }
+        elseif ($word -cin ${list(flags.map(([name]) => name))}) { $flag = $word }
+        elseif ("$at/$word" -cin ${list(subpaths(levels))}) { $at = "$at/$word" }
+    }
+    $words = if ($flag) {
+        switch ($flag) {
+${cases(flags)}
+        }
+    } elseif ($current.StartsWith('-')) {
+        switch ($at) {
+${cases(levels.map((level) => [level.path, names(level.flags)]))}
+        }
+    } else {
+        switch ($at) {
+${cases(levels.map(({ path, subcommands, operands }) => [path, subcommands.length > 0 ? names(subcommands) : operands]))}
+        }
+    }
+    $words | Where-Object { $_ -and $_.StartsWith($current) } |
+        ForEach-Object { [System.Management.Automation.CompletionResult]::new($_) }
+}`;
+}

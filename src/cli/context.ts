@@ -1,0 +1,62 @@
+import { writeSync } from 'node:fs';
+import type { Context } from '../common/context';
+import { DevloginError, messageOf, systemCode } from '../common/errors';
+import { plain } from '../common/text';
+import { createSignals, type Signals } from './signals';
+
+/** The context, with what only commands may use. */
+export interface Cli extends Context {
+  verbose: boolean;
+  exitCode: number;
+  signals: Signals;
+  /** Data, on stdout. */
+  print(line: string): void;
+  /** Words for a person, on stderr. Pass others' text through `plain` first. */
+  say(line: string): void;
+}
+
+export function createCli(env: NodeJS.ProcessEnv): Cli {
+  const warned = new Set<string>();
+  const signals = createSignals();
+  const cli: Cli = {
+    env,
+    verbose: false,
+    exitCode: 0,
+    signals,
+    uninterrupted: signals.defer,
+    now: () => Date.now(),
+    sleep: (ms, signal) => process.getBuiltinModule('node:timers/promises').setTimeout(ms, undefined, { signal }),
+    print: (line) => writeOut(`${line}\n`),
+    say: (line) => tolerant(process.stderr).write(`${line}\n`),
+    warn(message) {
+      if (!warned.has(message)) cli.say(`warning: ${plain(message)}`);
+      warned.add(message);
+    },
+    trace(message) {
+      if (cli.verbose) cli.say(`* ${plain(message)}`);
+    },
+  };
+  return cli;
+}
+
+/** Goes round process.stdout where it can: setting that up for a pipe costs a tenth of Node's start-up. */
+function writeOut(text: string): void {
+  let rest = Buffer.from(text);
+  try {
+    // A Windows console shows UTF-8 only through the stream.
+    const direct = process.platform !== 'win32' || rest.length === text.length;
+    while (direct && rest.length > 0) rest = rest.subarray(writeSync(1, rest));
+  } catch (error) {
+    // The reader has gone, as after `| head -1`.
+    if (['EPIPE', 'EOF'].includes(systemCode(error) ?? '')) return;
+    if (systemCode(error) !== 'EAGAIN') {
+      throw new DevloginError('failed', `Can't write to stdout: ${messageOf(error)}.`, 'Check where it is redirected.');
+    }
+  }
+  if (rest.length > 0) tolerant(process.stdout).write(rest);
+}
+
+/** A closed terminal must not end the process, which may be about to save a token. */
+function tolerant(stream: NodeJS.WriteStream): NodeJS.WriteStream {
+  return stream.listenerCount('error') > 0 ? stream : stream.on('error', () => {});
+}

@@ -1,0 +1,17 @@
+import { printToken } from './commands/token';
+import { createCli } from './context';
+import { report } from './report';
+
+async function main(args: string[]): Promise<void> {
+  const cli = createCli(process.env);
+  try {
+    // A bare `token` has nothing to parse, and runs thousands of times.
+    if (args.length === 1 && args[0] === 'token') await printToken(cli, { flags: {} });
+    else await (await import('./program')).run(cli, args);
+  } catch (error) {
+    cli.exitCode = report(cli, error);
+  }
+  process.exitCode = cli.exitCode;
+}
+
+void main(process.argv.slice(2));

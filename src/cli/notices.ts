@@ -1,0 +1,17 @@
+// Things said by more than one command.
+import { hidesLogin, TOKEN_VARIABLE } from '../auth/variable';
+import type { Token } from '../common/token';
+import { maskLine } from '../providers/ci';
+import type { Cli } from './context';
+
+/** Call before a token leaves devlogin, so that a CI log hides it. */
+export function mask(cli: Cli, token: Token): void {
+  const line = maskLine(cli, token.value);
+  if (line) cli.say(line);
+}
+
+export function warnIfHidden(cli: Cli): void {
+  if (hidesLogin(cli)) {
+    cli.warn(`${TOKEN_VARIABLE} is set, and hides the stored login from token, whoami and exec until you unset it.`);
+  }
+}

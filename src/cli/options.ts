@@ -1,0 +1,90 @@
+// The flags that several commands share, and their way into settings.
+import { Option } from 'commander';
+import { DevloginError } from '../common/errors';
+import type { Json } from '../common/json';
+import {
+  CLIENT_AUTHS,
+  FLOWS,
+  flagOf,
+  readSettings,
+  SETTING_NAMES,
+  type SettingName,
+  type Settings,
+  STORES,
+} from '../config/settings';
+import { PRESETS } from '../providers/presets';
+
+interface Flag {
+  value?: string;
+  help: string;
+  repeats?: true;
+  choices?: readonly string[];
+}
+
+const FLAGS: Record<SettingName, Flag> = {
+  issuer: { value: 'url', help: "the provider's URL" },
+  clientId: { value: 'id', help: 'the id of the app registered there' },
+  provider: { value: 'name', help: 'a preset, if it is not detected', choices: PRESETS.map(({ name }) => name) },
+  flow: { value: 'name', help: 'how to sign in; device unless set', choices: FLOWS },
+  scope: { value: 'scopes', help: 'scopes to ask for; repeats', repeats: true },
+  noDefaultScopes: { help: 'ask only for the scopes in --scope' },
+  audience: { value: 'api', help: 'the API that the token is for' },
+  resource: { value: 'url', help: 'the same, by RFC 8707; repeats', repeats: true },
+  param: { value: 'key=value', help: 'add to the first request; repeats', repeats: true },
+  store: { value: 'name', help: 'where tokens are kept', choices: STORES },
+  deviceEndpoint: { value: 'url', help: 'overrides discovery' },
+  tokenEndpoint: { value: 'url', help: 'overrides discovery' },
+  authorizationEndpoint: { value: 'url', help: 'overrides discovery' },
+  userinfoEndpoint: { value: 'url', help: 'overrides discovery' },
+  revocationEndpoint: { value: 'url', help: 'overrides discovery' },
+  redirectUri: { value: 'url', help: 'where the browser flow listens' },
+  clientAuth: { value: 'method', help: 'how the client proves who it is', choices: CLIENT_AUTHS },
+  clientKey: { value: 'file', help: "the client's private key, PEM or JWK" },
+  clientAssertionFile: { value: 'file', help: 'a JWT that stands for the client' },
+  caFile: { value: 'file', help: 'more root certificates to trust' },
+  gitHost: { value: 'host', help: 'a host whose git may use it; repeats', repeats: true },
+};
+
+export function collect(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}
+
+/** A flag for every setting. Those not in `shown` work, but stay out of the help. */
+export function settingOptions(shown: readonly SettingName[], group?: string): Option[] {
+  return SETTING_NAMES.map((name) => {
+    const { value, help, repeats, choices } = FLAGS[name];
+    const option = new Option(value ? `${flagOf(name)} <${value}>` : flagOf(name), help).hideHelp(
+      !shown.includes(name),
+    );
+    // --no-default-scopes is a setting by that name, not the negation of another.
+    option.negate = false;
+    // Listed for help and completion; the settings' own reader checks the value, as it does a variable's.
+    option.argChoices = choices && [...choices];
+    if (group) option.helpGroup(group);
+    return repeats ? option.argParser(collect) : option;
+  });
+}
+
+export function flagSettings(options: Json): Settings {
+  // An unset shell variable arrives so. Passing over it would quietly give a token for something else.
+  const empty = SETTING_NAMES.find((name) =>
+    [options[name]].flat().some((value) => typeof value === 'string' && !/[^\s,]/.test(value)),
+  );
+  if (empty) throw new DevloginError('usage', `${flagOf(empty)} is empty.`, 'Give it a value, or leave it out.');
+  return readSettings(options, flagOf, '.');
+}
+
+const UNIT_MS: Record<string, number> = { s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
+
+/** Milliseconds from "90", "10m" or "1h30m". */
+export function parseDuration(text: string): number {
+  const spelt = text
+    .toLowerCase()
+    .replace(/\s/g, '')
+    .replace(/^[\d.]+$/, '$&s');
+  if (!/^(\d+(\.\d+)?[smhd])+$/.test(spelt)) {
+    throw new DevloginError('usage', '--min-ttl is not a duration.', 'Write it as 90s, 10m, 2h or 1h30m.');
+  }
+  const parts = [...spelt.matchAll(/([\d.]+)(\w)/g)];
+  return parts.reduce((total, [, amount, unit = 's']) => total + Number(amount) * (UNIT_MS[unit] ?? 0), 0);
+}

@@ -1,0 +1,20 @@
+import { DevloginError, EXIT_CODES, messageOf } from '../common/errors';
+import { plain } from '../common/text';
+import type { Cli } from './context';
+
+/** The one place where an error becomes two lines and an exit status. */
+export function report(cli: Cli, error: unknown): number {
+  const { code, message, hint } =
+    error instanceof DevloginError
+      ? error
+      : new DevloginError(
+          'failed',
+          `Unexpected failure: ${messageOf(error)}`,
+          'Run it again with --verbose, and report that output.',
+        );
+  cli.say(`error: ${plain(message)}\nhint: ${plain(hint)}`);
+  // Only the frames: an error's cause and fields may hold tokens.
+  const stack = error instanceof Error && !(error instanceof DevloginError) ? error.stack : undefined;
+  for (const frame of stack?.match(/^ +at .*/gm) ?? []) cli.trace(frame);
+  return EXIT_CODES[code];
+}
