@@ -10,6 +10,7 @@ const LIMIT_S = 60;
 
 /** Makes a keychain call in a process of its own, which can be killed when time is up. */
 export async function performApart(ctx: Context, call: KeychainCall): Promise<string | undefined> {
+  ctx.trace(`Calling the keychain (${call.action}) from a helper process, as it may prompt`);
   // Detached, so that Ctrl-C does not reach it in the middle of a save.
   const helper = spawn(process.execPath, [join(__dirname, 'keychain-helper.cjs')], {
     stdio: ['pipe', 'pipe', 'ignore'],

@@ -39,6 +39,7 @@ async function acquire(ctx: Context, { folder, name, subject, waitMs = WAIT_MS }
       const hint = 'Make it writable, or set DEVLOGIN_CONFIG_DIR to a folder on a local disk.';
       throw new DevloginError('store', `Can't take a lock in ${locks}: ${messageOf(error)}.`, hint);
     }
+    if (waited === 0) ctx.trace(`Waiting for the lock on ${subject}`);
     const pause = Math.min(10 + waited / 10, 250) * (0.5 + Math.random());
     await ctx.sleep(pause);
     waited += pause;
