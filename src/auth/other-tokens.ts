@@ -4,6 +4,7 @@ import { asList } from '../common/json';
 import { words } from '../common/text';
 import { describeToken, jwtPart, type Token } from '../common/token';
 import { withoutSlash } from '../common/url';
+import type { Client } from '../oauth/client';
 import type { Preset } from '../providers/preset';
 import { lasts } from './freshness';
 import type { Login, Target } from './record';
@@ -13,25 +14,39 @@ const MOST_KEPT = 8;
 /** These say who the user is. Providers add and drop them freely, and they open no API. */
 const IDENTITY_SCOPES = ['openid', 'profile', 'email', 'offline_access'];
 
-export function withOtherToken(preset: Preset, login: Login, target: Target, token: Token, now: number): Login {
+export function withOtherToken({ ctx, preset }: Client, login: Login, target: Target, token: Token): Login {
   const fault =
     token.value === login.token?.value
       ? "it sent the login's own token again"
-      : (audienceFault(preset, target, token) ?? scopeFault(preset, login, target, token));
+      : (audienceFault(preset, login, target, token) ?? scopeFault(preset, login, target, token));
   if (fault) {
     const hint = 'Log in to another --profile with that --scope, --audience or --resource. This login is unchanged.';
     throw new DevloginError('failed', `The provider ignored the request: ${fault}.`, hint);
   }
+  if ((target.audience || target.resource) && !audiencesOf(token)) {
+    ctx.warn("The token is opaque, so devlogin can't confirm that it is for the API asked for.");
+  }
   const key = keyOf(target);
-  const rest = login.others.filter((other) => other.key !== key && lasts(other.token, now));
+  const rest = login.others.filter((other) => other.key !== key && lasts(other.token, ctx.now()));
   const kept = { key, token: { ...token, scope: token.scope ?? target.scope?.join(' ') } };
   return { ...login, others: [kept, ...rest].slice(0, MOST_KEPT) };
 }
 
-function audienceFault(preset: Preset, { audience, resource = [] }: Target, token: Token): string | undefined {
+function audiencesOf(token: Token | undefined): string[] | undefined {
+  return token && asList(jwtPart(token.value, 'claims')?.aud);
+}
+
+function audienceFault(
+  preset: Preset,
+  login: Login,
+  { audience, resource = [] }: Target,
+  token: Token,
+): string | undefined {
   const wanted = audience ? [audience, ...resource] : resource;
-  const audiences = asList(jwtPart(token.value, 'claims')?.aud);
-  if (!audiences) return audience && preset.jwtForAudience ? `the token is not for ${audience}` : undefined;
+  const audiences = audiencesOf(token);
+  // A provider that names audiences in its tokens would have named this one.
+  const namesThem = preset.jwtForAudience || audiencesOf(login.token);
+  if (!audiences) return audience && namesThem ? `the token is not for ${audience}` : undefined;
   const missing = wanted.find((api) => !audiences.map(withoutSlash).includes(withoutSlash(api)));
   return missing && `the token is for ${audiences.join(', ')}, not ${missing}`;
 }

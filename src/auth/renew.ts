@@ -33,7 +33,7 @@ export async function renew(ctx: Context, account: Account, login: Login, other?
   }
   const client = clientOf(ctx, profile.settings, login, login.server);
   const withToken = (latest: Login, token: Token): Login => {
-    if (other) return withOtherToken(client.preset, latest, other, token, ctx.now());
+    if (other) return withOtherToken(client, latest, other, token);
     const scope = token.scope ?? latest.grantedScope;
     return { ...latest, grantedScope: scope, token: { ...token, scope } };
   };

@@ -83,12 +83,20 @@ async function identify(client: Client, blank: Login, grant: Grant, nonce?: stri
     ...(await userinfo(client, grant, verified)),
   };
   const secrets = [grant.token.value, grant.refreshToken, grant.idToken].filter((secret) => secret !== undefined);
-  // Claims are shown by whoami, which never shows a token.
-  const shown = Object.entries(claims).filter(([name, value]) => {
-    const text = JSON.stringify(value) ?? '';
-    return !/token$|secret|^_claim_sources$/i.test(name) && !secrets.some((secret) => text.includes(secret));
-  });
+  const shown = Object.entries(claims).filter(([name, value]) => isShowable(name, value, secrets));
   return withGrant({ ...blank, claims: Object.fromEntries(shown) }, { ...grant, idToken: verified && grant.idToken });
+}
+
+/** Claims are shown by whoami, which never shows a token. */
+function isShowable(name: string, value: unknown, secrets: string[]): boolean {
+  if (/token$|secret|^_claim_sources$/i.test(name)) return false;
+  try {
+    const text = JSON.stringify(value) ?? '';
+    return !secrets.some((secret) => text.includes(secret));
+  } catch {
+    // Nested too deep to be written out again.
+    return false;
+  }
 }
 
 async function userinfo(client: Client, grant: Grant, verified: Json | undefined): Promise<Json | undefined> {

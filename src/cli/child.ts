@@ -12,8 +12,6 @@ const OTHERS: NodeJS.Signals[] =
 
 /** The command's exit status, as a shell would give it. */
 export async function runChild(cli: Cli, [command = '', ...args]: string[], env: NodeJS.ProcessEnv): Promise<number> {
-  // Only on Windows: it finds .cmd shims, and quotes for the cmd.exe that they need.
-  const start = process.platform === 'win32' ? (await import('cross-spawn')).default : spawn;
   let child: ChildProcess | undefined;
   cli.signals.ignore();
   // A terminal sends its keys' signals to the child as well, and a second Ctrl-C means "abort" to many tools.
@@ -22,6 +20,7 @@ export async function runChild(cli: Cli, [command = '', ...args]: string[], env:
     process.on(signal, () => (sharesKeyboard && FROM_KEYBOARD.includes(signal)) || child?.kill(signal));
   }
   try {
+    const start = process.platform === 'win32' ? await windowsSpawn(command) : spawn;
     return await new Promise<number>((resolve, reject) => {
       child = start(command, args, { env, stdio: 'inherit' });
       child
@@ -37,4 +36,11 @@ export async function runChild(cli: Cli, [command = '', ...args]: string[], env:
     report(cli, new DevloginError('failed', `Can't run ${command}: ${cause}.`, hint));
     return missing ? 127 : 126;
   }
+}
+
+/** cross-spawn runs .cmd shims through cmd.exe, with the quoting that it needs. */
+async function windowsSpawn(command: string): Promise<typeof spawn> {
+  // It would also hand an unknown command to cmd.exe, so this throws ENOENT first.
+  await (await import('which')).default(command);
+  return (await import('cross-spawn')).default as typeof spawn;
 }

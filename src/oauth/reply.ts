@@ -43,10 +43,14 @@ export function errorIn(body: Json, secrets: string[] = [], fallback?: string): 
   const code = asText(nested ?? (body.error || body.error_code || body.errorCode || status || fallback));
   if (!code) return undefined;
   const text = [code, descriptionIn(body)].filter(Boolean).join(': ');
-  const hidden = secrets
-    .flatMap((secret) => [secret, encodeURIComponent(secret)])
-    .reduce((shown, secret) => shown.replaceAll(secret, '[hidden]'), text);
+  const hidden = secrets.flatMap(spellings).reduce((shown, secret) => shown.replaceAll(secret, '[hidden]'), text);
   return { code: STANDARD_CODES.get(code) ?? code, text: shorten(plain(hidden), 400) };
+}
+
+/** A secret as it is, and as a URL, a form and JSON carry it. */
+function spellings(secret: string): string[] {
+  const inForm = new URLSearchParams({ '': secret }).toString().slice(1);
+  return [secret, encodeURIComponent(secret), inForm, JSON.stringify(secret).slice(1, -1)];
 }
 
 function descriptionIn(body: Json): string {

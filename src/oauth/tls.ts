@@ -7,6 +7,7 @@ import tls from 'node:tls';
 import { type Context, variable } from '../common/context';
 import { DevloginError } from '../common/errors';
 import { readSettingFile } from '../common/files';
+import { bareHost } from '../common/url';
 import { proxyRefusal } from './network-error';
 
 export async function tlsRequest(
@@ -20,7 +21,10 @@ export async function tlsRequest(
   if (!proxy) return request(url, { ...options, ...trust });
   const { HttpsProxyAgent } = await import('https-proxy-agent');
   const agent = new HttpsProxyAgent(proxy, { ...trust, signal: options.signal });
-  const tunnelled = request(url, { ...options, ...trust, agent });
+  // The agent drops the host, and Node would then match an IP address's certificate against "localhost".
+  const checkServerIdentity: typeof tls.checkServerIdentity = (_host, cert) =>
+    tls.checkServerIdentity(bareHost(url), cert);
+  const tunnelled = request(url, { ...options, ...trust, agent, checkServerIdentity });
   // Left alone, the agent passes the proxy's refusal off as the provider's reply.
   return tunnelled.on('proxyConnect', ({ statusCode }: { statusCode: number }) => {
     if (statusCode !== 200) tunnelled.emit('error', proxyRefusal(url, proxy, statusCode));
