@@ -19,9 +19,9 @@ export function sandbox(extraEnv = {}) {
   fs.mkdirSync(join(root, 'bin'));
   fs.symlinkSync(BIN, join(root, 'bin/devlogin'));
   fs.writeFileSync(clock, '0');
-  onTestFinished(() => {
+  onTestFinished(async () => {
     for (const child of children) child.kill('SIGKILL');
-    fs.rmSync(root, { recursive: true, force: true, maxRetries: 5 });
+    await fs.promises.rm(root, { recursive: true, force: true, maxRetries: 5 });
   });
 
   const env = {
