@@ -12,22 +12,38 @@ if (Object.keys({ ...dependencies, ...devDependencies }).some((name) => !existsS
 }
 
 const { build } = await import('rolldown');
+const shared = { platform: 'node', external: Object.keys(dependencies) };
+const output = {
+  dir: 'dist',
+  // CommonJS starts faster than ESM; each import() in src/ becomes a chunk that loads on demand.
+  format: 'cjs',
+  dynamicImportInCjs: false,
+  strict: true,
+  comments: false,
+  entryFileNames: '[name].cjs',
+  chunkFileNames: '[name].cjs',
+};
+
+/** Commander loads child_process, a tenth of Node's start-up, for external subcommands. There are none here. */
+const lazyChildProcess = {
+  name: 'lazy-child-process',
+  transform: (code, id) =>
+    /commander.lib.command\.js$/.test(id)
+      ? code.replace(
+          "require('node:child_process')",
+          "{ spawn: (...args) => require('node:child_process').spawn(...args) }",
+        )
+      : null,
+};
+
 await build({
-  input: { main: 'src/cli/main.ts', 'keychain-helper': 'src/store/keychain-helper.ts' },
-  platform: 'node',
-  external: Object.keys(dependencies),
-  output: {
-    dir: 'dist',
-    cleanDir: true,
-    // CommonJS starts faster than ESM; each import() in src/ becomes a chunk that loads on demand.
-    format: 'cjs',
-    dynamicImportInCjs: false,
-    strict: true,
-    comments: false,
-    entryFileNames: '[name].cjs',
-    chunkFileNames: '[name].cjs',
-  },
+  ...shared,
+  input: 'src/cli/main.ts',
+  plugins: [lazyChildProcess],
+  output: { ...output, cleanDir: true },
 });
+// Apart, so that what it shares with main does not become one more file for main to load.
+await build({ ...shared, input: 'src/store/keychain-helper.ts', output });
 
 // These two are bundled, because they load on timed paths. Their licences travel with them.
 const notices = ['commander', 'oauth4webapi'].map((name) => {

@@ -39,7 +39,7 @@ export function hidesLogin(ctx: Context): boolean {
 }
 
 export function variableToken(ctx: Context, note?: Note, minTtl?: number): Token {
-  const text = (note?.file && readIfPresent(note.file)?.toString()) || variable(ctx, TOKEN_VARIABLE);
+  const text = (note?.file && readIfPresent(note.file)) || variable(ctx, TOKEN_VARIABLE);
   const token = describeToken(pastedToken(text ?? '', TOKEN_VARIABLE), ctx.now());
   if (lasts(token, ctx.now(), minTtl)) return token;
   const left = (token.expiresAt ?? 0) - ctx.now();

@@ -1,10 +1,9 @@
 // Runs a command as if devlogin were not in between.
 import { type ChildProcess, spawn } from 'node:child_process';
-import { constants } from 'node:os';
-import { isatty } from 'node:tty';
 import { DevloginError, messageOf, systemCode } from '../common/errors';
 import type { Cli } from './context';
 import { report } from './report';
+import { statusAfter } from './signals';
 
 const FROM_KEYBOARD: NodeJS.Signals[] = ['SIGINT', 'SIGQUIT'];
 const OTHERS: NodeJS.Signals[] =
@@ -14,18 +13,14 @@ const OTHERS: NodeJS.Signals[] =
 export async function runChild(cli: Cli, [command = '', ...args]: string[], env: NodeJS.ProcessEnv): Promise<number> {
   let child: ChildProcess | undefined;
   cli.signals.ignore();
-  // A terminal sends its keys' signals to the child as well, and a second Ctrl-C means "abort" to many tools.
-  const sharesKeyboard = process.platform === 'win32' || isatty(0);
   for (const signal of [...FROM_KEYBOARD, ...OTHERS]) {
-    process.on(signal, () => (sharesKeyboard && FROM_KEYBOARD.includes(signal)) || child?.kill(signal));
+    process.on(signal, () => (FROM_KEYBOARD.includes(signal) && sharesKeyboard()) || child?.kill(signal));
   }
   try {
     const start = process.platform === 'win32' ? await windowsSpawn(command) : spawn;
     return await new Promise<number>((resolve, reject) => {
       child = start(command, args, { env, stdio: 'inherit' });
-      child
-        .on('error', reject)
-        .on('exit', (code, signal) => resolve(code ?? 128 + (signal ? constants.signals[signal] : 0)));
+      child.on('error', reject).on('exit', (code, signal) => resolve(signal ? statusAfter(signal) : (code ?? 1)));
     });
   } catch (error) {
     const missing = systemCode(error) === 'ENOENT';
@@ -36,6 +31,11 @@ export async function runChild(cli: Cli, [command = '', ...args]: string[], env:
     report(cli, new DevloginError('failed', `Can't run ${command}: ${cause}.`, hint));
     return missing ? 127 : 126;
   }
+}
+
+/** A terminal sends its keys' signals to the child as well, and a second Ctrl-C means "abort" to many tools. */
+function sharesKeyboard(): boolean {
+  return process.platform === 'win32' || process.getBuiltinModule('node:tty').isatty(0);
 }
 
 /** cross-spawn runs .cmd shims through cmd.exe, with the quoting that it needs. */

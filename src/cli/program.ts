@@ -5,7 +5,7 @@ import type { Cli } from './context';
 import { defineCommands } from './definitions';
 
 export async function run(cli: Cli, args: string[]): Promise<void> {
-  const program = defineCommands(cli);
+  const program = defineCommands(cli, args[0]);
   let current: Command = program;
   const follow = (command: Command): void => {
     command.hook('preSubcommand', (_parent, subcommand) => {

@@ -1,7 +1,9 @@
-/** The signals that ask a program to end, by number. */
-const ENDING = { SIGHUP: 1, SIGINT: 2, SIGTERM: 15 } as const;
+const ENDING: NodeJS.Signals[] = ['SIGHUP', 'SIGINT', 'SIGTERM'];
 
-type Ending = keyof typeof ENDING;
+/** The exit status that shells give a process ended by this signal. */
+export function statusAfter(signal: NodeJS.Signals): number {
+  return 128 + process.getBuiltinModule('node:os').constants.signals[signal];
+}
 
 export interface Signals {
   /** From now on, a signal exits in good order with 128 plus its number. */
@@ -16,16 +18,16 @@ export function createSignals(): Signals {
   let trapped = false;
   let ignored = false;
   let holds = 0;
-  let pending: Ending | undefined;
+  let pending: NodeJS.Signals | undefined;
 
   function act(): void {
-    if (pending && holds === 0 && !ignored) process.exit(128 + ENDING[pending]);
+    if (pending && holds === 0 && !ignored) process.exit(statusAfter(pending));
   }
 
   function trap(): void {
     if (trapped) return;
     trapped = true;
-    for (const signal of Object.keys(ENDING) as Ending[]) {
+    for (const signal of ENDING) {
       process.on(signal, () => {
         pending ??= signal;
         act();

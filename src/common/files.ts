@@ -1,13 +1,32 @@
-import * as fs from 'node:fs';
+import {
+  accessSync,
+  closeSync,
+  constants,
+  existsSync,
+  fsyncSync,
+  mkdirSync,
+  openSync,
+  readFileSync,
+  realpathSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import type { Context } from './context';
 import { DevloginError, messageOf, systemCode } from './errors';
 import { decodeText } from './text';
 
-/** A file's bytes, or nothing if it does not exist. */
-export function readIfPresent(path: string): Buffer | undefined {
+function readText(path: string): string {
+  // Node reads UTF-8 by a much shorter route than bytes, so bytes are read only if that goes wrong.
+  const text = readFileSync(path, 'utf8');
+  return text.includes('\0') || text.startsWith('\ufeff') ? decodeText(readFileSync(path)) : text;
+}
+
+/** A file's text, or nothing if it does not exist. */
+export function readIfPresent(path: string): string | undefined {
   try {
-    return fs.readFileSync(path);
+    return readText(path);
   } catch (error) {
     if (systemCode(error) === 'ENOENT') return undefined;
     throw error;
@@ -17,7 +36,7 @@ export function readIfPresent(path: string): Buffer | undefined {
 /** The text of the file that a setting names. */
 export function readSettingFile(flag: string, path: string): string {
   try {
-    return decodeText(fs.readFileSync(path));
+    return readText(path);
   } catch (error) {
     // The path is left out: people pass the secret itself by mistake.
     const message = `Can't read the file given as ${flag}: ${messageOf(error)}.`;
@@ -28,7 +47,7 @@ export function readSettingFile(flag: string, path: string): string {
 /** A path with its links resolved, as far as it exists. */
 export function realPath(path: string): string {
   try {
-    return fs.realpathSync.native(path);
+    return realpathSync.native(path);
   } catch {
     return dirname(path) === path ? path : join(realPath(dirname(path)), basename(path));
   }
@@ -36,8 +55,8 @@ export function realPath(path: string): string {
 
 /** Throws unless files could be made in `folder`. It creates nothing. */
 export function assertWritable(folder: string): void {
-  if (!fs.existsSync(folder) && dirname(folder) !== folder) assertWritable(dirname(folder));
-  else fs.accessSync(`${folder}/.`, fs.constants.W_OK);
+  if (!existsSync(folder) && dirname(folder) !== folder) assertWritable(dirname(folder));
+  else accessSync(`${folder}/.`, constants.W_OK);
 }
 
 /** Where `replaceFile` drafts. Writers hold a lock, so one name serves and crashes don't pile up drafts. */
@@ -48,13 +67,13 @@ export function draftOf(path: string): string {
 /** Writes a file so that a reader, or a crash, finds the old content or the new. */
 export async function replaceFile(ctx: Context, path: string, text: string, mode = 0o600): Promise<void> {
   const draft = draftOf(path);
-  fs.mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
-  fs.rmSync(draft, { force: true });
+  mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
+  rmSync(draft, { force: true });
   try {
-    fs.writeFileSync(draft, text, { mode, flag: 'wx', flush: true });
+    writeFileSync(draft, text, { mode, flag: 'wx', flush: true });
     await renameWhenFree(ctx, draft, path);
   } catch (error) {
-    fs.rmSync(draft, { force: true });
+    rmSync(draft, { force: true });
     throw error;
   }
   flushFolder(dirname(path));
@@ -64,7 +83,7 @@ export async function replaceFile(ctx: Context, path: string, text: string, mode
 async function renameWhenFree(ctx: Context, from: string, to: string): Promise<void> {
   for (let tries = 250; ; tries--) {
     try {
-      return fs.renameSync(from, to);
+      return renameSync(from, to);
     } catch (error) {
       const busy = process.platform === 'win32' && ['EPERM', 'EBUSY', 'EACCES'].includes(systemCode(error) ?? '');
       if (!busy || tries === 0) throw error;
@@ -77,11 +96,11 @@ async function renameWhenFree(ctx: Context, from: string, to: string): Promise<v
 function flushFolder(folder: string): void {
   let fd: number | undefined;
   try {
-    fd = fs.openSync(folder, 'r');
-    fs.fsyncSync(fd);
+    fd = openSync(folder, 'r');
+    fsyncSync(fd);
   } catch {
     // The file is in place either way.
   } finally {
-    if (fd !== undefined) fs.closeSync(fd);
+    if (fd !== undefined) closeSync(fd);
   }
 }

@@ -3,7 +3,6 @@ import type { Context } from '../common/context';
 import { DevloginError, messageOf } from '../common/errors';
 import { readIfPresent } from '../common/files';
 import { isObject, type Json, parseObject } from '../common/json';
-import { decodeText } from '../common/text';
 import { configFolder } from './folder';
 
 export const CONFIG_VERSION = 1;
@@ -50,7 +49,7 @@ export async function warnOfUnknownKeys(ctx: Context, data: Json, known: string[
 function readConfigText(path: string): string {
   let text: string;
   try {
-    text = decodeText(readIfPresent(path) ?? Buffer.alloc(0));
+    text = readIfPresent(path) ?? '';
   } catch (error) {
     const hint = 'Make it readable, or set DEVLOGIN_CONFIG_DIR to another folder.';
     throw new DevloginError('usage', `Can't read ${path}: ${messageOf(error)}.`, hint);

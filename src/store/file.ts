@@ -21,7 +21,7 @@ export function fileStore(ctx: Context, configFolder: string, key: string): Stor
 
   return {
     place: path,
-    read: () => attempt('read', () => readIfPresent(path)?.toString()),
+    read: () => attempt('read', () => readIfPresent(path)),
     write: (record) =>
       attempt('write', () => {
         mkdirSync(folder, { recursive: true, mode: 0o700 });

@@ -2,8 +2,8 @@ import type { Context } from '../common/context';
 import { DevloginError, messageOf } from '../common/errors';
 import { realPath } from '../common/files';
 import { chunked, type Entries, whole } from './chunks';
-import { type KeychainCall, perform } from './keychain-call';
-import { isUnlocked } from './secret-service';
+import { type Connections, type KeychainCall, perform } from './keychain-call';
+import { isUnlocked, readIfUnlocked } from './secret-service';
 import type { Store } from './store';
 
 const PLATFORMS: Partial<Record<NodeJS.Platform, { name: string; advice: string }>> = {
@@ -15,6 +15,8 @@ const { name: KEYCHAIN, advice: ADVICE } = PLATFORMS[process.platform] ?? {
   advice: 'Start and unlock GNOME Keyring or KDE Wallet; SSH sessions, WSL and containers often have neither.',
 };
 
+const HAS_SECRET_SERVICE = !(process.platform in PLATFORMS);
+
 export class KeychainError extends DevloginError {
   constructor(cause: unknown) {
     const message = `Can't use ${KEYCHAIN}: ${messageOf(cause).split(/\.\s|\.$|\n/)[0]}.`;
@@ -24,16 +26,19 @@ export class KeychainError extends DevloginError {
 
 export function keychainStore(ctx: Context, configFolder: string, key: string): Store {
   const account = `${key}@${realPath(configFolder)}`;
+  const connections: Connections = new Map();
   const entries: Entries = {
     get: async (name) => {
-      const secret = await call(ctx, { action: 'get', account: name });
+      const unlocked = HAS_SECRET_SERVICE ? await readIfUnlocked(ctx, name) : undefined;
+      if (unlocked) return unlocked;
+      const secret = await call(ctx, connections, { action: 'get', account: name });
       return secret === undefined ? undefined : Buffer.from(secret, 'base64');
     },
     set: async (name, secret) => {
-      await call(ctx, { action: 'set', account: name, secret: secret.toString('base64') });
+      await call(ctx, connections, { action: 'set', account: name, secret: secret.toString('base64') });
     },
     delete: async (name) => {
-      await call(ctx, { action: 'delete', account: name });
+      await call(ctx, connections, { action: 'delete', account: name });
     },
   };
   return {
@@ -48,13 +53,14 @@ export function keychainStore(ctx: Context, configFolder: string, key: string): 
   };
 }
 
-async function call(ctx: Context, request: KeychainCall): Promise<string | undefined> {
+async function call(ctx: Context, connections: Connections, request: KeychainCall): Promise<string | undefined> {
   for (let tries = 2; ; tries--) {
     try {
       // A native call that waits on a prompt can't be cancelled, and keeps the process from exiting.
-      if (await answersAtOnce(ctx)) return await perform(request);
+      if (await answersAtOnce(ctx, request.account)) return await perform(request, connections);
       return await (await import('./keychain-process')).performApart(ctx, request);
     } catch (error) {
+      connections.clear();
       // The library gives the Secret Service 2 s, which a busy machine can miss.
       if (tries > 0 && /did not receive a reply/i.test(messageOf(error))) continue;
       throw new KeychainError(error);
@@ -63,6 +69,6 @@ async function call(ctx: Context, request: KeychainCall): Promise<string | undef
 }
 
 /** Windows never prompts, and macOS can't be asked whether it will. */
-async function answersAtOnce(ctx: Context): Promise<boolean> {
-  return process.platform === 'win32' || (process.platform !== 'darwin' && isUnlocked(ctx));
+async function answersAtOnce(ctx: Context, account: string): Promise<boolean> {
+  return HAS_SECRET_SERVICE ? isUnlocked(ctx, account) : process.platform === 'win32';
 }

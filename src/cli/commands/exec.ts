@@ -2,7 +2,6 @@ import { findSource, type Source, type TokenRequest } from '../../auth/source';
 import { validToken } from '../../auth/token';
 import { NOTE_VARIABLE, type Note, TOKEN_VARIABLE, writeNote } from '../../auth/variable';
 import { DevloginError } from '../../common/errors';
-import { runChild } from '../child';
 import type { Cli } from '../context';
 import { mask } from '../notices';
 
@@ -42,7 +41,7 @@ export async function exec(cli: Cli, command: string[], options: ExecOptions): P
   }
   if (file) env[FILE_VARIABLE] = file.path;
   try {
-    cli.exitCode = await runChild(cli, command, env);
+    cli.exitCode = await (await import('../child')).runChild(cli, command, env);
   } finally {
     await file?.close();
   }
