@@ -84,6 +84,7 @@ const cases = [
   { name: '--help', limit: 1.6, ...devlogin('file', '--help') },
   { name: 'exec -- true', limit: 1.8, ...devlogin('file', 'exec -- true') },
   { name: 'token that refreshes, file store', limit: 5, before: expire, ...devlogin('expiring', 'token') },
+  keyring && { name: 'refresh, GNOME Keyring', limit: 5, ...devlogin('keychain', 'refresh', keyring.env) },
   { name: 'token, 500 profiles, against one', limit: 1.1, against: file, ...devlogin('many', 'token') },
 ].filter(Boolean);
 
@@ -98,7 +99,8 @@ for (let round = -WARM_UP; round < ROUNDS; round++) {
   }
 }
 const refreshes = provider.grants.filter((grant) => grant === 'refresh_token').length;
-if (refreshes !== ROUNDS + WARM_UP) throw new Error(`Expected one refresh a round, and saw ${refreshes}.`);
+const expected = (ROUNDS + WARM_UP) * (keyring ? 2 : 1);
+if (refreshes !== expected) throw new Error(`Expected ${expected} refreshes, and saw ${refreshes}.`);
 
 /** In MB. Read from /proc where there is one: a child's maxRSS starts at its parent's size. */
 async function peakMemory({ args, env }) {

@@ -99,6 +99,11 @@ test('Better Auth in its OAuth provider mode is a standard provider', async () =
   await box.ok('refresh');
 });
 
+test('Better Auth at the wrong path names the usual one', async () => {
+  const { box, sim } = await speaking('better-auth');
+  await box.fails(`login --provider better-auth --issuer ${sim.origin} --client-id cli`, 1, /HTTP 404.*\n.*api.auth/);
+});
+
 test("Google's need of a secret is said before a code is asked for", async () => {
   const { box, sim, login } = await speaking('google', { env: {} });
   await box.fails(login, 2, /Google requires the client secret/);
@@ -116,6 +121,13 @@ test.for([
   ['entra', 'poll', 'invalid_grant', 'AADSTS65001: consent', /Consent is missing/],
   ['entra', 'poll', 'invalid_grant', 'AADSTS530035: blocked', /--flow browser/],
   ['entra', 'poll', 'access_denied', 'AADSTS53003: blocked', /--flow browser/],
+  [
+    'entra',
+    'device',
+    'invalid_request',
+    "The request body must contain the following parameter: 'scope'.",
+    /Name the API/,
+  ],
   ['google', 'device', 'invalid_client', 'Invalid client type.', /TVs and Limited Input/],
   ['google', 'device', 'invalid_scope', 'Invalid device flow scope', /seven scopes/],
   ['github', 'device', 'device_flow_disabled', '', /Enable Device Flow/],

@@ -3,6 +3,7 @@ import { DevloginError } from '../common/errors';
 import { loginCommand, openProfile, type Profile, type Selection } from '../config/profile';
 import { openStore, type StoreKind, storageKey } from '../store/store';
 import { changedSetting } from './binding';
+import { isRenewable, lasts } from './freshness';
 import { formatRecord, type Login, parseRecord } from './record';
 
 /** A profile together with the place that keeps its login. */
@@ -53,21 +54,24 @@ export async function accountOf(
   };
 }
 
-/** A profile that was never saved has no login, so its store, which may be absent, is not asked. */
-export async function storedLogin(account: Account): Promise<Login | undefined> {
-  return account.profile.saved || account.source === 'env' ? account.read() : undefined;
+/** A profile that was never saved has no login, so its store, which may be absent, need not be asked. */
+export function mayHaveLogin({ profile, source }: Account): boolean {
+  return profile.saved !== undefined || source === 'env';
+}
+
+export function notLoggedIn({ profile, source }: Account): DevloginError {
+  const { saved, name, config } = profile;
+  const elsewhere = saved?.store && saved.store !== source ? ` in the ${source} store; it uses ${saved.store}` : '';
+  const first = saved?.issuer ? '' : ' --issuer URL --client-id ID';
+  const others = !saved && Object.keys(config.profiles).length > 0 ? ', or see `devlogin profile list`' : '';
+  const hint = `Run \`${loginCommand(profile)}${first}\`${others}.`;
+  return new DevloginError('login-needed', `Profile "${name}" is not logged in${elsewhere}.`, hint);
 }
 
 /** The login, if there is one and the settings still describe it. */
-export function boundLogin({ profile, source }: Account, login: Login | undefined): Login {
-  if (!login) {
-    const { saved, name, config } = profile;
-    const elsewhere = saved?.store && saved.store !== source ? ` in the ${source} store; it uses ${saved.store}` : '';
-    const first = saved?.issuer ? '' : ' --issuer URL --client-id ID';
-    const others = !saved && Object.keys(config.profiles).length > 0 ? ', or see `devlogin profile list`' : '';
-    const hint = `Run \`${loginCommand(profile)}${first}\`${others}.`;
-    throw new DevloginError('login-needed', `Profile "${name}" is not logged in${elsewhere}.`, hint);
-  }
+export function boundLogin(account: Account, login: Login | undefined): Login {
+  if (!login) throw notLoggedIn(account);
+  const { profile } = account;
   const changed = changedSetting(login, profile.settings);
   if (!changed) return login;
   throw new DevloginError(
@@ -75,6 +79,13 @@ export function boundLogin({ profile, source }: Account, login: Login | undefine
     `The ${changed} is not the one that profile "${profile.name}" logged in with.`,
     `Undo the change (in a flag, a DEVLOGIN_ variable or the config), or run \`${loginCommand(profile)}\`.`,
   );
+}
+
+/** Throws if the login is known to be past giving a token. */
+export function assertAlive(ctx: Context, profile: Profile, login: Login): void {
+  if (login.refused) throw loginNeeded(profile, 'The provider has ended this login.');
+  if (isRenewable(login) || (login.token && lasts(login.token, ctx.now()))) return;
+  throw loginNeeded(profile, 'The token has expired, and there is no refresh token.');
 }
 
 export function loginNeeded(profile: Profile, message: string): DevloginError {

@@ -2,8 +2,8 @@
 import type { Context } from '../common/context';
 import { asText, type Json } from '../common/json';
 import { jwtPart } from '../common/token';
-import { type Account, boundLogin, loginNeeded } from './account';
-import { isRenewable, lasts } from './freshness';
+import { type Account, assertAlive, boundLogin } from './account';
+import { isRenewable } from './freshness';
 import type { Login } from './record';
 import type { Source } from './source';
 import { validToken } from './token';
@@ -43,10 +43,7 @@ export async function identify(ctx: Context, source: Source): Promise<Identity> 
   // Credentials in the environment are nobody until the provider has accepted them.
   if (account.source === 'env') await validToken(ctx, source);
   const login = boundLogin(account, account.source === 'env' ? await account.read() : source.login);
-  if (login.refused) throw loginNeeded(account.profile, 'The provider has ended this login.');
-  if (!isRenewable(login) && !(login.token && lasts(login.token, ctx.now()))) {
-    throw loginNeeded(account.profile, 'The token has expired, and there is no refresh token.');
-  }
+  assertAlive(ctx, account.profile, login);
   return identityOf(account, login);
 }
 

@@ -19,7 +19,7 @@ const LONGEST_RETRY_MS = 30_000;
 
 export interface TokenFile {
   path: string;
-  /** Lets a refresh in flight finish, then deletes the file. */
+  /** Stops, once a refresh in flight has been saved. The file is deleted when the process exits. */
   close(): Promise<void>;
 }
 
@@ -31,6 +31,7 @@ export async function keepFresh(
 ): Promise<TokenFile> {
   const folder = privateFolder(ctx);
   const path = join(folder, 'token');
+  process.once('exit', () => rmSync(folder, { recursive: true, force: true }));
   const stop = new AbortController();
   const pause = (ms: number): Promise<unknown> => ctx.sleep(ms, stop.signal).catch(() => {});
 
@@ -73,7 +74,6 @@ export async function keepFresh(
     async close() {
       stop.abort();
       await running;
-      rmSync(folder, { recursive: true, force: true });
     },
   };
 }

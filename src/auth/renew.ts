@@ -1,90 +1,78 @@
+// Replaces a token, by a refresh or by the client's credentials, and saves the result.
 import type { Context } from '../common/context';
-import { DevloginError, isError } from '../common/errors';
+import { DevloginError } from '../common/errors';
 import { words } from '../common/text';
 import type { Token } from '../common/token';
-import { loginCommand } from '../config/profile';
+import { loginCommand, type Profile } from '../config/profile';
 import type { Client } from '../oauth/client';
 import { requestClientToken } from '../oauth/client-credentials';
 import { requestRefresh } from '../oauth/refresh';
 import { presetFor } from '../providers/choose';
-import { refreshAdvice } from '../providers/hints';
-import { type Account, boundLogin, loginNeeded, storedLogin } from './account';
+import { presetHint, refreshAdvice } from '../providers/hints';
+import { type Account, assertAlive, boundLogin, mayHaveLogin, notLoggedIn } from './account';
 import { clientOf } from './connect';
-import { isRenewable, lasts } from './freshness';
+import { isRenewable } from './freshness';
 import { withOtherToken } from './other-tokens';
 import type { Login, Target } from './record';
 
 /** Replaces the login's own token now. */
 export async function refreshNow(ctx: Context, account: Account): Promise<Login> {
-  if (!account.profile.saved && account.source !== 'env') boundLogin(account, undefined);
-  return account.locked(async (current) => renew(ctx, current, boundLogin(current, await storedLogin(current))));
+  if (!mayHaveLogin(account)) throw notLoggedIn(account);
+  return account.locked(async (current) => renew(ctx, current, boundLogin(current, await current.read())));
 }
 
-/** Asks once for a new token, the login's own or `other`, and saves it. Hold the account's lock. */
+/** Asks once for a new token, the login's own or `other`. Hold the account's lock. */
 export async function renew(ctx: Context, account: Account, login: Login, other?: Target): Promise<Login> {
   const { profile } = account;
-  if (!login.server || !isRenewable(login)) {
-    if (login.token && !lasts(login.token, ctx.now()))
-      throw loginNeeded(profile, 'The token has expired, and there is no refresh token.');
-    const hint = login.server
-      ? refreshAdvice(presetFor(login.server))
-      : 'Store a new token with `devlogin login --with-token`.';
+  const { server, refreshToken } = login;
+  if (!server || !isRenewable(login)) {
+    assertAlive(ctx, profile, login);
+    const hint = server ? refreshAdvice(presetFor(server)) : 'Store a new token with `devlogin login --with-token`.';
     throw new DevloginError('failed', 'This login has no refresh token. Its token is still valid.', hint);
   }
-  const client = clientOf(ctx, profile.settings, login, login.server);
-  const withToken = (latest: Login, token: Token): Login => {
-    if (other) return withOtherToken(client, latest, other, token);
-    const scope = token.scope ?? latest.grantedScope;
-    return { ...latest, grantedScope: scope, token: { ...token, scope } };
-  };
-  if (login.refreshToken === undefined) {
+  const client = clientOf(ctx, profile.settings, login, server);
+  if (refreshToken === undefined) {
     const ask = { ...apiOf(login, other), scope: other?.scope ?? login.askedScope, param: profile.settings.param };
-    const renewed = withToken(login, await requestClientToken(client, ask));
+    const renewed = withToken(client, login, other, await requestClientToken(client, ask));
     await account.write(renewed);
     return renewed;
   }
   // A refresh token may be good for one use, so first prove that its successor can be saved.
   await account.write(login);
-  return ctx.uninterrupted(() => refresh(client, account, login, other, withToken));
+  return ctx.uninterrupted(() => refresh(client, account, { ...login, refreshToken }, other));
 }
 
 async function refresh(
   client: Client,
   account: Account,
-  login: Login,
-  other: Target | undefined,
-  withToken: (latest: Login, token: Token) => Login,
+  login: Login & { refreshToken: string },
+  other?: Target,
 ): Promise<Login> {
   const { audience, resource } = apiOf(login, other);
-  const ask = { audience: other && audience, resource, scope: other ? other.scope : ownScope(client, login) };
-  const again = `Run \`${loginCommand(account.profile)}\`.`;
-  const answer = await requestRefresh(client, login.refreshToken ?? '', ask, again);
-  let latest: Login = { ...login, refreshToken: answer.refreshToken };
-  // Saved before anything else can fail or wait.
-  if (latest.refreshToken !== login.refreshToken) {
-    latest = { ...latest, shared: login.shared || other !== undefined };
-    await account.write(latest);
+  const ask = other ? { audience, resource, scope: other.scope } : { resource, scope: ownScope(client, login) };
+  const answer = await requestRefresh(client, login.refreshToken, ask);
+  let kept: Login = login;
+  if (answer.refreshToken !== login.refreshToken) {
+    // Saved before anything else can fail or wait.
+    kept = { ...login, refreshToken: answer.refreshToken, shared: login.shared || other !== undefined };
+    await account.write(kept);
   }
-  try {
-    const grant = answer.grant();
-    const idToken = grant.idToken && (await acceptedIdToken(client, login, grant.idToken));
-    latest = withToken({ ...latest, idToken: idToken || login.idToken, refused: undefined }, grant.token);
-  } catch (error) {
-    if (!isError(error, 'login-needed')) throw error;
-    // Providers use the same error for an API that the user has not consented to.
-    if (other)
-      throw new DevloginError(
-        'failed',
-        `No token for that API or scope. ${error.message}`,
-        error.hint === again
-          ? `Check that this login may use it. If \`devlogin refresh\` fails too, log in again.`
-          : error.hint,
-      );
-    await account.write({ ...latest, refused: true });
-    throw error;
+  if (answer.ended) {
+    // Providers say the same of an API that the user has not consented to, so only the login's own token counts.
+    if (!other) await account.write({ ...kept, refused: true });
+    throw endedError(client, account.profile, answer.ended, other);
   }
-  await account.write(latest);
-  return latest;
+  const grant = answer.grant();
+  const idToken = (await acceptedIdToken(client, login, grant.idToken)) ?? login.idToken;
+  const renewed = withToken(client, { ...kept, idToken, refused: undefined }, other, grant.token);
+  await account.write(renewed);
+  return renewed;
+}
+
+function withToken(client: Client, login: Login, other: Target | undefined, token: Token): Login {
+  if (other) return withOtherToken(client, login, other, token);
+  const scope = token.scope ?? login.grantedScope;
+  return { ...login, grantedScope: scope, token: { ...token, scope } };
 }
 
 /** Another API replaces the login's, and does not add to it. */
@@ -99,7 +87,18 @@ function ownScope({ preset }: Client, login: Login): string[] | undefined {
   return login.shared ? words(login.grantedScope) : undefined;
 }
 
-async function acceptedIdToken(client: Client, login: Login, idToken: string): Promise<string | undefined> {
+function endedError({ preset }: Client, profile: Profile, said: string, other: Target | undefined): DevloginError {
+  const fix = presetHint(preset, said);
+  if (other) {
+    const hint = fix ?? 'Check that this login may use it. If `devlogin refresh` fails too, log in again.';
+    return new DevloginError('failed', `The provider refused a token for that API or scope (${said}).`, hint);
+  }
+  const hint = fix ?? `Run \`${loginCommand(profile)}\`.`;
+  return new DevloginError('login-needed', `The provider refused the refresh token (${said}).`, hint);
+}
+
+async function acceptedIdToken(client: Client, login: Login, idToken: string | undefined): Promise<string | undefined> {
+  if (!idToken) return undefined;
   const claims = await (await import('../oauth/id-token')).checkIdToken(client, idToken);
   if (claims && login.claims.sub !== undefined && claims.sub !== login.claims.sub) {
     const hint = "Run `devlogin login`, and tell the provider's operator.";

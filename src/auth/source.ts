@@ -1,7 +1,7 @@
 // Where a command's token comes from: the variable, the environment's client credentials, or a stored login.
 import { type Context, variable } from '../common/context';
 import { givenSettings, type Selection } from '../config/profile';
-import { type Account, openAccount, storedLogin } from './account';
+import { type Account, mayHaveLogin, openAccount } from './account';
 import type { Login } from './record';
 import { namesTarget } from './target';
 import { type Note, readNote, TOKEN_VARIABLE } from './variable';
@@ -23,10 +23,8 @@ export async function findSource(ctx: Context, request: TokenRequest): Promise<S
   const note = heedsVariable ? readNote(ctx) : undefined;
 
   if (note?.profile) {
-    const retargeted = wantsAnother ? { scope: undefined, audience: undefined, resource: undefined } : {};
-    const flags = Object.fromEntries(
-      Object.entries({ ...note.flags, ...retargeted, ...request.flags }).filter(([, value]) => value !== undefined),
-    );
+    const { scope: _scope, audience: _audience, resource: _resource, ...connection } = note.flags ?? {};
+    const flags = { ...(wantsAnother ? connection : note.flags), ...request.flags };
     const idToken = wantsAnother ? request.idToken : note.idToken;
     const source = await storedSource(ctx, { ...request, profile: note.profile, flags, idToken });
     if (source.login || wantsAnother) return source;
@@ -42,5 +40,5 @@ export async function findSource(ctx: Context, request: TokenRequest): Promise<S
 
 async function storedSource(ctx: Context, request: TokenRequest): Promise<Source & { kind: 'account' }> {
   const account = await openAccount(ctx, request);
-  return { kind: 'account', request, account, login: await storedLogin(account) };
+  return { kind: 'account', request, account, login: mayHaveLogin(account) ? await account.read() : undefined };
 }

@@ -4,7 +4,7 @@ import { DevloginError, isError } from '../common/errors';
 import { duration } from '../common/text';
 import type { Token } from '../common/token';
 import { loginCommand, type Profile } from '../config/profile';
-import { type Account, boundLogin, loginNeeded } from './account';
+import { type Account, boundLogin, loginNeeded, notLoggedIn } from './account';
 import { changedSetting } from './binding';
 import { isFresh, isRenewable, lasts } from './freshness';
 import type { Login } from './record';
@@ -18,8 +18,8 @@ const SHORT_WAIT_MS = 5000;
 export async function validToken(ctx: Context, source: Source): Promise<Token> {
   const { request } = source;
   if (source.kind === 'variable') return variableToken(ctx, source.note, request.minTtl);
-  const { account } = source;
-  const login = source.login ?? boundLogin(account, undefined);
+  const { account, login } = source;
+  if (!login) throw notLoggedIn(account);
   // A mismatch may be a login half saved, so it is judged under the lock.
   const bound = !changedSetting(login, account.profile.settings);
   const usable = bound ? usableToken(ctx, login, account.profile, request) : undefined;

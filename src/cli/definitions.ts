@@ -9,6 +9,10 @@ import type { Cli } from './context';
 import { collect, flagSettings, parseDuration, settingOptions } from './options';
 
 const TARGET: SettingName[] = ['scope', 'audience', 'resource'];
+/** The settings that every command on a login heeds: which login it is, and how to reach its provider. */
+const CONNECTION = SETTING_NAMES.filter(
+  (name) => ![...TARGET, 'noDefaultScopes', 'param', 'redirectUri', 'gitHost'].includes(name),
+);
 const FIRST_LOGIN = 'devlogin login --issuer https://id.example.com --client-id cli';
 
 /** The commands that scripts run often are imported above; the rest load when they run. */
@@ -25,7 +29,7 @@ const COMMANDS: Record<string, (command: Command, cli: Cli) => void> = {
       .addOption(new Option('--client-secret-file <file>', 'read the client secret; - is stdin').conflicts('withToken'))
       .action(async () => (await import('./commands/login')).login(cli, optionsOf(command)));
     finish(command, FIRST_LOGIN, 'devlogin login --profile work', 'devlogin login --with-token < token.txt');
-    takeSettings(command, SETTING_NAMES, 'Settings (saved in the profile):');
+    takeSettings(command, SETTING_NAMES, [], 'Settings (saved in the profile):');
   },
 
   token(command, cli) {
@@ -50,7 +54,7 @@ const COMMANDS: Record<string, (command: Command, cli: Cli) => void> = {
       .option('--json', 'print JSON')
       .option('--ignore-env', "don't use AGENT_TOKEN")
       .action(() => whoami(cli, optionsOf(command)));
-    takeSettings(command, []);
+    takeSettings(command, [], CONNECTION);
     finish(command, 'devlogin whoami --check');
   },
 
@@ -59,7 +63,7 @@ const COMMANDS: Record<string, (command: Command, cli: Cli) => void> = {
       .description('refresh the token now')
       .option('--json', 'print the new expiry as JSON')
       .action(async () => (await import('./commands/refresh')).refresh(cli, optionsOf(command)));
-    takeSettings(command, []);
+    takeSettings(command, [], CONNECTION);
     finish(command, 'devlogin refresh --json');
   },
 
@@ -70,7 +74,7 @@ const COMMANDS: Record<string, (command: Command, cli: Cli) => void> = {
       .addOption(new Option('--all', 'log out of every profile').conflicts('profile'))
       .option('--no-revoke', "don't tell the provider")
       .action(async () => (await import('./commands/logout')).logout(cli, optionsOf(command)));
-    takeSettings(command, []);
+    takeSettings(command, [], CONNECTION);
     finish(command, 'devlogin logout', 'devlogin logout --all --no-revoke');
   },
 
@@ -132,7 +136,7 @@ const COMMANDS: Record<string, (command: Command, cli: Cli) => void> = {
       )
       .option('--json', 'print JSON')
       .action(async () => (await import('./commands/doctor')).doctor(cli, optionsOf(command)));
-    takeSettings(command, ['issuer', 'clientId', 'caFile']);
+    takeSettings(command, ['issuer', 'clientId', 'caFile'], SETTING_NAMES);
     finish(command, 'devlogin doctor', 'devlogin doctor --issuer https://id.example.com --client-id cli');
   },
 
@@ -191,8 +195,8 @@ function optionsOf<T>(command: Command): T {
   return { ...command.optsWithGlobals(), flags: flagSettings(command.opts()) } as T;
 }
 
-function takeSettings(command: Command, shown: readonly SettingName[], group?: string): void {
-  for (const option of settingOptions(shown, group)) command.addOption(option);
+function takeSettings(command: Command, shown: SettingName[], hidden: SettingName[], group?: string): void {
+  for (const option of settingOptions(shown, hidden, group)) command.addOption(option);
 }
 
 function takeTokenOptions(command: Command): void {
@@ -200,7 +204,7 @@ function takeTokenOptions(command: Command): void {
     .addOption(new Option('--id-token', 'the ID token, not the access token').conflicts(TARGET))
     .option('--min-ttl <duration>', 'refresh unless this much is left, as in 10m', parseDuration)
     .option('--ignore-env', "don't use AGENT_TOKEN");
-  takeSettings(command, TARGET);
+  takeSettings(command, TARGET, [...CONNECTION, 'param']);
 }
 
 /** Adds what every command has. */

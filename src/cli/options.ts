@@ -49,9 +49,9 @@ export function collect(value: string, earlier: string[] = []): string[] {
   return [...earlier, value];
 }
 
-/** A flag for every setting. Those not in `shown` work, but stay out of the help. */
-export function settingOptions(shown: readonly SettingName[], group?: string): Option[] {
-  return SETTING_NAMES.map((name) => {
+/** `hidden` flags work, but stay out of the help. */
+export function settingOptions(shown: SettingName[], hidden: SettingName[], group?: string): Option[] {
+  return [...new Set([...shown, ...hidden])].map((name) => {
     const { value, help, repeats, choices } = FLAGS[name];
     const option = new Option(value ? `${flagOf(name)} <${value}>` : flagOf(name), help).hideHelp(
       !shown.includes(name),

@@ -1,8 +1,7 @@
 /** An http(s) URL with no user name or password in it. */
 export function webUrl(text: unknown, base?: string): URL | undefined {
-  if (typeof text !== 'string' || !URL.canParse(text, base)) return undefined;
-  const url = new URL(text, base);
-  return ['https:', 'http:'].includes(url.protocol) && !url.username && !url.password ? url : undefined;
+  const url = typeof text === 'string' ? URL.parse(text, base) : null;
+  return url && ['https:', 'http:'].includes(url.protocol) && !url.username && !url.password ? url : undefined;
 }
 
 export function isLoopback(url: URL): boolean {

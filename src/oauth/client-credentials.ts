@@ -2,7 +2,8 @@
 
 import type { Token } from '../common/token';
 import { type Ask, askFields } from './ask';
-import { type Client, post, refusal } from './client';
+import { type Client, post } from './client';
+import { refusal } from './refusal';
 import { hasToken, readGrant } from './token-reply';
 
 export async function requestClientToken(client: Client, ask: Ask): Promise<Token> {

@@ -5,7 +5,7 @@ import { presetNamed } from '../providers/choose';
 import type { EndpointName, Preset } from '../providers/preset';
 import { authenticate, type Credentials } from './client-auth';
 import { type Http, type Request, withRetries } from './http';
-import { failure, type Reply, readReply } from './reply';
+import { type Reply, readReply } from './reply';
 import type { Server } from './server';
 
 /** One OAuth client at one provider. */
@@ -65,15 +65,6 @@ export async function postOnce(client: Client, name: EndpointName, fields: Field
 
 export function post(client: Client, name: EndpointName, fields: Fields): Promise<Reply> {
   return withRetries(client.ctx, () => postOnce(client, name, fields));
-}
-
-export function refusal(client: Client, reply: Reply, asked: string): DevloginError {
-  const { code, message, hint } = failure(client.preset, reply, asked);
-  return new DevloginError(
-    code,
-    message,
-    hint.replace('{sub}', () => client.assertedSubject ?? 'of the assertion'),
-  );
 }
 
 export function asJson(fields: Fields): Pick<Request, 'headers' | 'body'> {

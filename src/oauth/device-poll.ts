@@ -1,17 +1,16 @@
 // RFC 8628 §3.4 and §3.5.
 import { DevloginError, isError } from '../common/errors';
-import { presetHint } from '../providers/hints';
-import { type Client, postOnce, refusal } from './client';
+import { type Client, postOnce } from './client';
 import type { DeviceRequest } from './device';
 import { retryAfter } from './http';
-import { isOutage, isSuccess, type Reply } from './reply';
+import { denial, NEW_CODE_HINT, refusal } from './refusal';
+import { isSuccess, type Reply } from './reply';
 import { hasToken } from './token-reply';
 
 /** Some virtual machines' timers run fast, and an early poll costs a slow_down. */
 const MARGIN = 1.1;
 const SLOW_DOWN_MS = 5000;
 const LONGEST_BACKOFF_MS = 60_000;
-const AGAIN = 'Run `devlogin login` again for a new code.';
 
 /** Polls until the person has approved. Returns the reply, and when it was asked for. */
 export async function awaitApproval(
@@ -54,23 +53,12 @@ export async function awaitApproval(
     throw new DevloginError('unavailable', message, 'Try again later.');
   }
   await ctx.sleep(Math.max(left, 0));
-  throw new DevloginError('denied', `The code expired before it was approved.${why}`, AGAIN);
+  throw new DevloginError('denied', `The code expired before it was approved.${why}`, NEW_CODE_HINT);
 }
 
 /** Throws if the reply ends the login. Otherwise the provider is failing, and this is how. */
 function endOrOutage(client: Client, reply: Reply): DevloginError {
   const error = denial(client, reply.error) ?? refusal(client, reply, 'the login');
-  if (error.code === 'unavailable' && isOutage(reply)) return error;
+  if (error.code === 'unavailable') return error;
   throw error;
-}
-
-/** The error for a login that the person denied or let lapse. A known set-up fault is neither. */
-export function denial(client: Client, error: Reply['error']): DevloginError | undefined {
-  if (!error || presetHint(client.preset, error.text)) return undefined;
-  if (error.code === 'access_denied') {
-    const hint = 'If that was a mistake, run `devlogin login` again.';
-    return new DevloginError('denied', `The login was denied (${error.text}).`, hint);
-  }
-  if (error.code !== 'expired_token' && error.code !== 'invalid_grant') return undefined;
-  return new DevloginError('denied', `The code has expired or is no longer valid (${error.text}).`, AGAIN);
 }

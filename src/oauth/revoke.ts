@@ -1,6 +1,7 @@
 // RFC 7009, and what providers have in its place.
-import { asJson, type Client, endpoint, post, refusal } from './client';
+import { asJson, type Client, endpoint, post } from './client';
 import { basicAuth } from './client-auth';
+import { refusal } from './refusal';
 import { isSuccess, type Reply, readReply } from './reply';
 
 export function canRevoke({ server, preset, credentials }: Client): boolean {

@@ -1,5 +1,6 @@
 import { asText, isObject, type Json } from '../common/json';
-import { type Client, endpoint, refusal } from './client';
+import { type Client, endpoint } from './client';
+import { refusal } from './refusal';
 import { isOutage, isSuccess, readReply } from './reply';
 
 /** The claims about a token's user, or nothing if the provider does not accept the token. */

@@ -5,6 +5,7 @@ const STANDARD_HINTS: Hint[] = [
   [/^invalid_client/, 'Check the client id, and its secret or key and --client-auth if the client is confidential.'],
   [/^(unauthorized_client|unsupported_grant_type)/, 'Allow this grant for the client, or choose another --flow.'],
   [/^invalid_scope/, 'Check --scope. With --no-default-scopes, only the scopes that you name are sent.'],
+  [/^HTTP 40[45]/, 'Nothing answers at that address. Check the issuer, --provider and any endpoint given.'],
   [/^invalid_target/, 'Check --resource and --audience against the APIs that the client may use.'],
 ];
 

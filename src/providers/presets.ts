@@ -65,6 +65,7 @@ export const PRESETS: Preset[] = [
       [/AADSTS7000218\b/, 'In the app registration, under Authentication, turn on "Allow public client flows".'],
       [/AADSTS700025\b/, 'Drop the secret, as this is a public client: log in with --client-auth none.'],
       [/AADSTS50059\b/, 'Name the tenant: --issuer https://login.microsoftonline.com/TENANT/v2.0.'],
+      [/must have .*\/\.default|parameter: 'scope'/, 'Name the API: --scope api://APP_ID/.default.'],
       [/AADSTS65001\b/, "Consent is missing: grant it under the app's API permissions, or log in with that --scope."],
       [/AADSTS(530035|53003)\b/, 'Security defaults or Conditional Access block this login. Try --flow browser.'],
       [/AADSTS(700082|70008|70043)\b/, 'The sign-in has aged out. Log in again with `devlogin login`.'],
@@ -175,6 +176,12 @@ export const PRESETS: Preset[] = [
       revocation: '{issuer}/sign-out',
     },
     scopes: ['openid', 'profile', 'email'],
+    hints: [
+      [
+        /^HTTP 404/,
+        'Give the base path as the issuer, usually https://HOST/api/auth, and add the deviceAuthorization plugin.',
+      ],
+    ],
     ...BETTER_AUTH_SESSION,
   },
   {

@@ -1,0 +1,27 @@
+// Errors that depend on which client asked, and of whom.
+import { DevloginError } from '../common/errors';
+import { presetHint } from '../providers/hints';
+import type { Client } from './client';
+import { failure, type Reply } from './reply';
+
+export const NEW_CODE_HINT = 'Run `devlogin login` again for a new code.';
+
+export function refusal(client: Client, reply: Reply, asked: string): DevloginError {
+  const { code, message, hint } = failure(client.preset, reply, asked);
+  return new DevloginError(
+    code,
+    message,
+    hint.replace('{sub}', () => client.assertedSubject ?? 'of the assertion'),
+  );
+}
+
+/** The error for a login that the person denied or let lapse. A known set-up fault is neither. */
+export function denial(client: Client, error: Reply['error']): DevloginError | undefined {
+  if (!error || presetHint(client.preset, error.text)) return undefined;
+  if (error.code === 'access_denied') {
+    const hint = 'If that was a mistake, run `devlogin login` again.';
+    return new DevloginError('denied', `The login was denied (${error.text}).`, hint);
+  }
+  if (error.code !== 'expired_token' && error.code !== 'invalid_grant') return undefined;
+  return new DevloginError('denied', `The code has expired or is no longer valid (${error.text}).`, NEW_CODE_HINT);
+}
