@@ -2,8 +2,10 @@
 import { execSync } from 'node:child_process';
 import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
+import { undoGlobalLink } from './lib/undo-global-link.mjs';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+undoGlobalLink();
 const { dependencies, devDependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
 
 if (Object.keys({ ...dependencies, ...devDependencies }).some((name) => !existsSync(`node_modules/${name}`))) {
