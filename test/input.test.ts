@@ -42,6 +42,11 @@ test('a misspelt key gets the likely one, and survives a rewrite with the commen
   expect([/[^\r]\n/.test(text), lstatSync(path).isSymbolicLink()]).toEqual([false, true]);
 });
 
+test('a default profile that does not exist gets the likely one', async () => {
+  const { box } = await withConfig(CONFIG.replace('"work",', '"Work",'));
+  await box.fails('token', 4, /default profile "Work" is not among.*Did you mean "work"\?/);
+});
+
 test.for([
   ['a missing comma', CONFIG.replace('"work",', '"work"'), /line 4: comma expected/],
   ['half a file', CONFIG.slice(0, 40), /line 3: /],

@@ -25,10 +25,10 @@ test('profiles are listed, and removing one revokes and forgets it', async () =>
   await paste(box, 'ci');
   const { refreshToken } = box.record('work');
   expect(await box.json('profile list --json')).toEqual([
-    { name: 'work', default: true, issuer: sim.issuer, client_id: 'cli', store: 'file' },
     { name: 'ci', default: false, issuer: null, client_id: null, store: 'file' },
+    { name: 'work', default: true, issuer: sim.issuer, client_id: 'cli', store: 'file' },
   ]);
-  expect(await box.out('profile list')).toMatch(/^\* +work +http\S+ +cli +file\n +ci +- +- +file$/m);
+  expect(await box.out('profile list')).toMatch(/^ +ci +- +- +file\n\* +work +http\S+ +cli +file$/m);
   await box.ok('profile remove work');
   expect([sim.isLive(refreshToken), existsSync(box.recordPath('work'))]).toEqual([false, false]);
   expect(box.config()).toEqual({ version: 1, profiles: { ci: { store: 'file' } } });

@@ -16,7 +16,6 @@ export interface LogoutOptions {
 
 /** What became of one stored login. It has been deleted; `revoked` says whether the provider knows. */
 export interface Ended {
-  store: string;
   revoked: boolean;
   /** Why not, or what else the revocation did. */
   detail?: string;
@@ -40,7 +39,7 @@ export async function logOut(ctx: Context, profile: Profile, options: LogoutOpti
 }
 
 async function end(ctx: Context, account: StoredAccount, options: LogoutOptions): Promise<Ended | undefined> {
-  let outcome: Omit<Ended, 'store'> | undefined;
+  let outcome: Ended | undefined;
   try {
     const login = await account.read();
     if (login)
@@ -51,10 +50,10 @@ async function end(ctx: Context, account: StoredAccount, options: LogoutOptions)
   }
   // Even with no record, a crash may have left pieces of one.
   await ctx.uninterrupted(account.remove);
-  return outcome && { store: account.source, ...outcome };
+  return outcome;
 }
 
-async function revokeLogin(ctx: Context, profile: Profile, login: Login): Promise<Omit<Ended, 'store'>> {
+async function revokeLogin(ctx: Context, profile: Profile, login: Login): Promise<Ended> {
   const { server, refreshToken } = login;
   if (!server) return notRevoked('A pasted token can be revoked only where you got it.');
   const client = clientOf(ctx, profile.settings, login, server);
@@ -82,6 +81,6 @@ async function revokeLogin(ctx: Context, profile: Profile, login: Login): Promis
     : notRevoked(`There was no access token to revoke.${page}`);
 }
 
-function notRevoked(detail: string): Omit<Ended, 'store'> {
+function notRevoked(detail: string): Ended {
   return { revoked: false, detail };
 }

@@ -55,7 +55,7 @@ export function isProfileName(name: string): boolean {
 }
 
 export function profileNames(config: Config): string[] {
-  return Object.keys(config.profiles).filter(isProfileName);
+  return Object.keys(config.profiles).filter(isProfileName).sort();
 }
 
 export async function savedSettings(ctx: Context, config: Config, name: string): Promise<Settings | undefined> {

@@ -36,7 +36,12 @@ export async function readConfig(ctx: Context): Promise<Config> {
   if (defaultProfile !== undefined && typeof defaultProfile !== 'string') throw await wrong('defaultProfile', 'text');
   if (!isObject(profiles)) throw await wrong('profiles', 'an object');
   await warnOfUnknownKeys(ctx, data, ['version', 'defaultProfile', 'profiles'], path);
-  return { folder, path, text, defaultProfile: defaultProfile?.trim() || undefined, profiles };
+  const name = defaultProfile?.trim() || undefined;
+  if (name && !Object.hasOwn(profiles, name)) {
+    const advice = (await import('./spelling')).didYouMean(name, Object.keys(profiles));
+    ctx.warn(`The default profile "${name}" is not among the profiles in ${path}.${advice}`);
+  }
+  return { folder, path, text, defaultProfile: name, profiles };
 }
 
 export async function warnOfUnknownKeys(ctx: Context, data: Json, known: string[], place: string): Promise<void> {

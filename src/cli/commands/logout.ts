@@ -23,10 +23,8 @@ export async function logOutProfile(cli: Cli, options: Selection & LogoutOptions
   const profile = await openProfile(cli, options);
   const ended = await logOut(cli, profile, options);
   if (ended.length === 0 && !options.forget) cli.say(`Profile "${profile.name}" was not logged in.`);
-  for (const { store, revoked, detail } of ended) {
-    const done = revoked
-      ? `revoked at the provider, and deleted from the ${store} store`
-      : `deleted from the ${store} store, but not revoked`;
+  for (const { revoked, detail } of ended) {
+    const done = revoked ? 'revoked at the provider, and deleted here' : 'deleted here, but not revoked';
     cli.say(`Logged out of "${profile.name}": ${done}.`);
     if (detail) cli.say(plain(detail));
   }
