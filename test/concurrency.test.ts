@@ -88,6 +88,28 @@ test("a paused holder's lock is never taken, and a dead holder's is free at once
   expect(box.offset()).toBe(before);
 });
 
+test('processes that queued behind a failed refresh share its exit 5, and a later one asks again', async () => {
+  const { box, sim } = await loggedIn();
+  box.advance(11 * MINUTE);
+  let queued;
+  sim.next(
+    'refresh',
+    () =>
+      new Promise((resolve) => {
+        queued = () => resolve({ status: 500 });
+      }),
+  );
+  const all = Array.from({ length: 8 }, () => box.run('token --verbose'));
+  await expect
+    .poll(() => queued && all.filter(({ output }) => /Waiting for the lock/.test(output.stderr)).length >= 7)
+    .toBe(true);
+  queued();
+  for (const result of await Promise.all(all))
+    expect(result).toMatchObject({ code: 5, stderr: expect.stringContaining('HTTP 500') });
+  expect(sim.sent('refresh')).toHaveLength(1);
+  await box.ok('token');
+});
+
 test('a login that waits for approval holds no lock', async () => {
   const { box, sim } = await loggedIn();
   const poll = sim.hold('poll');

@@ -98,6 +98,7 @@ test.for([
   ['token --format xml', /Allowed choices are raw/],
   ['token --json --format env', /cannot be used with/],
   ['token --audience=', /--audience is empty/],
+  ['-p work logout --all', /--all cannot be used with --profile/],
   ['login', /No issuer.*\n.*--issuer/],
   ['login --provider octa', /no provider preset named "octa".*\n.*okta/],
   ['login --param novalue', /KEY=VALUE/],

@@ -17,6 +17,7 @@ test('at the real provider, tokens for other APIs and scopes share one refresh t
   expect([await ask(), await box.out('token'), await box.out(`token --resource ${API}`)]).toEqual([others, own, own]);
   expect(provider.grants.filter((grant) => grant === 'refresh_token')).toHaveLength(2);
 
+  await box.fails('token --scope admin', 1, /invalid_scope.*\nhint: Name it when you log in/);
   await box.fails('token --resource https://other.example', 1, /invalid_target/);
   await box.fails('token --audience https://other.example', 1, /ignored the request/);
   await box.ok('refresh');

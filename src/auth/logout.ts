@@ -42,8 +42,7 @@ async function end(ctx: Context, account: StoredAccount, options: LogoutOptions)
   let outcome: Ended | undefined;
   try {
     const login = await account.read();
-    if (login)
-      outcome = options.revoke ? await revokeLogin(ctx, account.profile, login) : notRevoked('--no-revoke was given.');
+    if (login) outcome = options.revoke ? await revokeLogin(ctx, account.profile, login) : { revoked: false };
   } catch (error) {
     if (!(error instanceof DamagedRecord)) throw error;
     outcome = notRevoked(error.message);

@@ -57,11 +57,10 @@ async function refresh(
     kept = { ...login, refreshToken: answer.refreshToken, shared: login.shared || other !== undefined };
     await account.write(kept);
   }
-  if (answer.ended) {
-    // Providers say the same of an API that the user has not consented to, so only the login's own token counts.
-    if (!other) await account.write({ ...kept, refused: true });
-    throw endedError(client, account.profile, answer.ended, other);
-  }
+  // Providers call the grant dead for an API that lacks consent too, so only the login's own token can show that.
+  const refusal = answer.ended ?? (other && answer.declined);
+  if (refusal && !other) await account.write({ ...kept, refused: true });
+  if (refusal) throw refusedError(client, account.profile, refusal, other);
   const grant = answer.grant();
   const idToken = (await acceptedIdToken(client, login, grant.idToken)) ?? login.idToken;
   const renewed = withToken(client, { ...kept, idToken, refused: undefined }, other, grant.token);
@@ -87,10 +86,11 @@ function ownScope({ preset }: Client, login: Login): string[] | undefined {
   return login.shared ? words(login.grantedScope) : undefined;
 }
 
-function endedError({ preset }: Client, profile: Profile, said: string, other: Target | undefined): DevloginError {
+function refusedError({ preset }: Client, profile: Profile, said: string, other: Target | undefined): DevloginError {
   const fix = presetHint(preset, said);
   if (other) {
-    const hint = fix ?? 'Check that this login may use it. If `devlogin refresh` fails too, log in again.';
+    const hint =
+      fix ?? `Name it when you log in, as in \`${loginCommand(profile, '--scope SCOPE')}\`. This login is unchanged.`;
     return new DevloginError('failed', `The provider refused a token for that API or scope (${said}).`, hint);
   }
   const hint = fix ?? `Run \`${loginCommand(profile)}\`.`;

@@ -36,13 +36,16 @@ export async function validToken(ctx: Context, source: Source): Promise<Token> {
 }
 
 function renewedToken(ctx: Context, account: Account, request: TokenRequest, waitMs?: number): Promise<Token> {
+  const queuedAt = ctx.now();
   return account.locked(async (current) => {
     const { profile } = current;
     const login = boundLogin(current, await current.read());
     // Another process may have done the work meanwhile.
     if (!needsRenewal(ctx, login, profile, request)) return checked(ctx, login, profile, request);
-    const { renew } = await import('./renew');
-    const renewed = await renew(ctx, current, login, otherTarget(login, profile));
+    const { unlessJustFailed } = await import('./outage');
+    const renewed = await unlessJustFailed(ctx, current, queuedAt, async () =>
+      (await import('./renew')).renew(ctx, current, login, otherTarget(login, profile)),
+    );
     const token = heldToken(renewed, profile, request.idToken, ctx.now());
     // What the provider has just issued is handed over however short its life, unless --min-ttl forbids it.
     const isNew = !request.idToken || renewed.idToken !== login.idToken;

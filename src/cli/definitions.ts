@@ -6,6 +6,7 @@ import { exec } from './commands/exec';
 import { FORMATS, printToken } from './commands/token';
 import { whoami } from './commands/whoami';
 import type { Cli } from './context';
+import { asSentence } from './format';
 import { collect, flagSettings, parseDuration, settingOptions } from './options';
 
 const TARGET: SettingName[] = ['scope', 'audience', 'resource'];
@@ -71,7 +72,7 @@ const COMMANDS: Record<string, (command: Command, cli: Cli) => void> = {
     command
       .summary('revoke and delete the tokens')
       .description("Revoke the tokens at the provider and delete them. The profile's settings stay.")
-      .addOption(new Option('--all', 'log out of every profile').conflicts('profile'))
+      .option('--all', 'log out of every profile')
       .option('--no-revoke', "don't tell the provider")
       .action(async () => (await import('./commands/logout')).logout(cli, optionsOf(command)));
     takeSettings(command, [], CONNECTION);
@@ -148,7 +149,7 @@ const COMMANDS: Record<string, (command: Command, cli: Cli) => void> = {
       .action(async (operation) =>
         (await import('./commands/git-credential')).gitCredential(cli, operation, optionsOf(command)),
       );
-    finish(command, "git config --global credential.helper '!devlogin git-credential'");
+    finish(command, "git config --global --add credential.helper '!devlogin git-credential'");
   },
 
   completion(command, cli) {
@@ -178,7 +179,10 @@ export function defineCommands(cli: Cli, only = ''): Command {
       getOutHelpWidth: () => 80,
       getOutHasColors: () => false,
     })
-    .configureHelp({ subcommandTerm: (command) => command.name() })
+    .configureHelp({
+      subcommandTerm: (command) => command.name(),
+      commandDescription: (command) => asSentence(command.description()),
+    })
     .hook('preAction', (_program, command) => {
       cli.verbose = command.optsWithGlobals().verbose === true;
       cli.signals.trap();

@@ -23,3 +23,7 @@ export function table(rows: string[][]): string {
     )
     .join('\n');
 }
+
+export function asSentence(text: string): string {
+  return text.charAt(0).toUpperCase() + text.slice(1).replace(/\.?$/, '.');
+}

@@ -3,6 +3,7 @@ import { type Command, CommanderError } from 'commander';
 import { DevloginError, EXIT_CODES } from '../common/errors';
 import type { Cli } from './context';
 import { defineCommands } from './definitions';
+import { asSentence } from './format';
 
 export async function run(cli: Cli, args: string[]): Promise<void> {
   const program = defineCommands(cli, args[0]);
@@ -28,10 +29,10 @@ export async function run(cli: Cli, args: string[]): Promise<void> {
 function usageError(error: CommanderError, command: Command): DevloginError {
   const [first = '', suggestion] = error.message.replace(/^error: /, '').split('\n');
   // What follows a mistyped flag may be a secret.
-  const cause = first.replace(/^(unknown option '(?:--[^=]*|-.)).*'$/, "$1'").replace(/\.?$/, '.');
+  const cause = first.replace(/^(unknown option '(?:--[^=]*|-.)).*'$/, "$1'");
   const name = [command.parent?.parent && 'devlogin', command.parent?.name(), command.name()].filter(Boolean).join(' ');
   const hint = /^unknown option.*(secret|password)/.test(cause)
     ? "A secret is never a flag's value. Use `devlogin login --client-secret-file FILE`, or DEVLOGIN_CLIENT_SECRET."
     : `${suggestion ? `${suggestion.slice(1, -1)} ` : ''}See \`${name} --help\`.`;
-  return new DevloginError('usage', cause.charAt(0).toUpperCase() + cause.slice(1), hint);
+  return new DevloginError('usage', asSentence(cause), hint);
 }

@@ -13,6 +13,8 @@ export interface Refreshed {
   refreshToken: string;
   /** The provider's words, if it says that the grant is dead. */
   ended?: string;
+  /** The provider's words, if it will not grant that scope or API. */
+  declined?: string;
   /** Throws if the provider refused, or the reply can't be used. */
   grant(): Grant;
 }
@@ -25,6 +27,7 @@ export async function requestRefresh(client: Client, refreshToken: string, ask: 
   return {
     refreshToken: isTokenText(rotated) ? rotated : refreshToken,
     ended: endsGrant(reply) ? reply.error?.text : undefined,
+    declined: ['invalid_scope', 'invalid_target'].includes(reply.error?.code ?? '') ? reply.error?.text : undefined,
     grant() {
       if (!hasToken(reply)) throw refusal(client, reply, 'the refresh');
       return readGrant(reply, askedAt);

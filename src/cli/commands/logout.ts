@@ -1,4 +1,5 @@
 import { type LogoutOptions, logOut } from '../../auth/logout';
+import { DevloginError } from '../../common/errors';
 import { plain } from '../../common/text';
 import { openProfile, profileNames, type Selection } from '../../config/profile';
 import { readConfig } from '../../config/read';
@@ -9,6 +10,8 @@ import { report } from '../report';
 export async function logout(cli: Cli, options: Selection & LogoutOptions & { all?: boolean }): Promise<void> {
   warnIfHidden(cli);
   if (!options.all) return logOutProfile(cli, options);
+  if (options.profile !== undefined)
+    throw new DevloginError('usage', '--all cannot be used with --profile.', 'Give one or the other.');
   const names = profileNames(await readConfig(cli));
   if (names.length === 0) cli.say('There are no profiles.');
   for (const profile of names) {
