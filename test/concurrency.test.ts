@@ -88,6 +88,20 @@ test("a paused holder's lock is never taken, and a dead holder's is free at once
   expect(box.offset()).toBe(before);
 });
 
+test('behind a stuck holder, an unexpired token serves after 5 s, and an expired one waits the full time', async () => {
+  const { box, sim } = await loggedIn();
+  const { value } = box.record().token;
+  await refreshInFlight(box, sim);
+  const env = { FAKE_SLEEP: 'advance' };
+  box.advance(9.1 * MINUTE);
+  expect(await box.ok('token', { env })).toMatchObject({
+    stdout: `${value}\n`,
+    stderr: expect.stringContaining('has not finished'),
+  });
+  box.advance(box.record().token.expiresAt - box.now() - 3000);
+  await box.fails('token', 6, /Gave up after 45 s/, { env });
+});
+
 test('processes that queued behind a failed refresh share its exit 5, and a later one asks again', async () => {
   const { box, sim } = await loggedIn();
   box.advance(11 * MINUTE);

@@ -1,6 +1,7 @@
 import type { Context } from '../common/context';
 import { DevloginError } from '../common/errors';
 import { loginCommand, openProfile, type Profile, type Selection } from '../config/profile';
+import type { Meanwhile } from '../store/lock';
 import { openStore, type StoreKind, storageKey } from '../store/store';
 import { changedSetting } from './binding';
 import { isRenewable, lasts } from './freshness';
@@ -14,14 +15,14 @@ export interface Account {
   read(): Promise<Login | undefined>;
   write(login: Login): Promise<void>;
   /** Runs under the profile's lock, on the account as it is by then: a login may have changed its settings. */
-  locked<T>(work: (current: Account) => Promise<T>, waitMs?: number): Promise<T>;
+  locked<T>(work: (current: Account) => Promise<T>, meanwhile?: Meanwhile<T>): Promise<T>;
 }
 
 export interface StoredAccount extends Account {
   source: StoreKind;
   remove(): Promise<void>;
   check(): Promise<void>;
-  locked<T>(work: (current: StoredAccount) => Promise<T>, waitMs?: number): Promise<T>;
+  locked<T>(work: (current: StoredAccount) => Promise<T>, meanwhile?: Meanwhile<T>): Promise<T>;
 }
 
 export async function openAccount(ctx: Context, selection: Selection): Promise<StoredAccount> {
@@ -46,10 +47,10 @@ export async function accountOf(
     write: (login) => store.write(formatRecord(login)),
     remove: store.remove,
     check: store.check,
-    async locked(work, waitMs) {
+    async locked(work, meanwhile) {
       const { withLock } = await import('../store/lock');
-      const lock = { folder: config.folder, name: `login-${storageKey(name)}`, subject: `profile "${name}"`, waitMs };
-      return withLock(ctx, lock, async () => work(await openAccount(ctx, { profile: name, flags: given })));
+      const lock = { folder: config.folder, name: `login-${storageKey(name)}`, subject: `profile "${name}"` };
+      return withLock(ctx, lock, async () => work(await openAccount(ctx, { profile: name, flags: given })), meanwhile);
     },
   };
 }

@@ -12,50 +12,66 @@ import type { Source, TokenRequest } from './source';
 import { heldToken, otherTarget } from './target';
 import { variableToken } from './variable';
 
-/** With a token to fall back on, a stuck process is not worth a long wait. */
-const SHORT_WAIT_MS = 5000;
+/** With a token to fall back on, another process's refresh is worth this long a wait. */
+const PATIENCE_MS = 5000;
 
 export async function validToken(ctx: Context, source: Source): Promise<Token> {
   const { request } = source;
   if (source.kind === 'variable') return variableToken(ctx, source.note, request.minTtl);
   const { account, login } = source;
+  const { profile } = account;
   if (!login) throw notLoggedIn(account);
   // A mismatch may be a login half saved, so it is judged under the lock.
-  const bound = !changedSetting(login, account.profile.settings);
-  const usable = bound ? usableToken(ctx, login, account.profile, request) : undefined;
-  if (usable && isFresh(usable, ctx.now(), request.minTtl)) return usable;
+  if (!changedSetting(login, profile.settings) && !needsRenewal(ctx, login, profile, request)) {
+    return checked(ctx, login, profile, request);
+  }
+  const queuedAt = ctx.now();
   try {
-    if (bound && !needsRenewal(ctx, login, account.profile, request))
-      return checked(ctx, login, account.profile, request);
-    return await renewedToken(ctx, account, request, usable && SHORT_WAIT_MS);
+    return await account.locked(
+      (current) => renewedToken(ctx, current, request, queuedAt),
+      (waited) => tokenMeanwhile(ctx, account, request, waited),
+    );
   } catch (error) {
-    if (!usable || !isError(error, 'unavailable', 'store') || !lasts(usable, ctx.now(), request.minTtl)) throw error;
+    const usable = usableToken(ctx, login, profile, request);
+    if (!usable || !isError(error, 'unavailable', 'store')) throw error;
     ctx.warn(`The token could not be refreshed, and expires soon. ${error.message}`);
     return usable;
   }
 }
 
-function renewedToken(ctx: Context, account: Account, request: TokenRequest, waitMs?: number): Promise<Token> {
-  const queuedAt = ctx.now();
-  return account.locked(async (current) => {
-    const { profile } = current;
-    const login = boundLogin(current, await current.read());
-    // Another process may have done the work meanwhile.
-    if (!needsRenewal(ctx, login, profile, request)) return checked(ctx, login, profile, request);
-    const { unlessJustFailed } = await import('./outage');
-    const renewed = await unlessJustFailed(ctx, current, queuedAt, async () =>
-      (await import('./renew')).renew(ctx, current, login, otherTarget(login, profile)),
-    );
-    const token = heldToken(renewed, profile, request.idToken, ctx.now());
-    // What the provider has just issued is handed over however short its life, unless --min-ttl forbids it.
-    const isNew = !request.idToken || renewed.idToken !== login.idToken;
-    return token && isNew && !request.minTtl ? token : checked(ctx, renewed, profile, request, isNew);
-  }, waitMs);
+async function renewedToken(ctx: Context, account: Account, request: TokenRequest, queuedAt: number): Promise<Token> {
+  const { profile } = account;
+  const login = boundLogin(account, await account.read());
+  // Another process may have done the work by now.
+  if (!needsRenewal(ctx, login, profile, request)) return checked(ctx, login, profile, request);
+  const renew = async (): Promise<Login> =>
+    (await import('./renew')).renew(ctx, account, login, otherTarget(login, profile));
+  const renewed = await (await import('./outage')).unlessJustFailed(ctx, account, queuedAt, renew);
+  const token = heldToken(renewed, profile, request.idToken, ctx.now());
+  // What the provider has just issued is handed over however short its life, unless --min-ttl forbids it.
+  const isNew = !request.idToken || renewed.idToken !== login.idToken;
+  return token && isNew && !request.minTtl ? token : checked(ctx, renewed, profile, request, isNew);
+}
+
+/** Spares a long queue from passing through the lock one by one, just to read what its head has saved. */
+async function tokenMeanwhile(
+  ctx: Context,
+  account: Account,
+  request: TokenRequest,
+  waited: number,
+): Promise<Token | undefined> {
+  const login = await account.read();
+  const token = login && usableToken(ctx, login, account.profile, request);
+  if (!token || isFresh(token, ctx.now(), request.minTtl)) return token;
+  if (waited < PATIENCE_MS) return undefined;
+  ctx.warn('The token expires soon, and the process that is refreshing it has not finished.');
+  return token;
 }
 
 function usableToken(ctx: Context, login: Login, profile: Profile, request: TokenRequest): Token | undefined {
   const token = heldToken(login, profile, request.idToken, ctx.now());
-  return token && !login.refused && lasts(token, ctx.now(), request.minTtl) ? token : undefined;
+  const valid = !login.refused && !changedSetting(login, profile.settings);
+  return token && valid && lasts(token, ctx.now(), request.minTtl) ? token : undefined;
 }
 
 function needsRenewal(ctx: Context, login: Login, profile: Profile, request: TokenRequest): boolean {
