@@ -22,6 +22,8 @@ const output = {
   dynamicImportInCjs: false,
   strict: true,
   comments: false,
+  // Less to parse at each start. Functions keep their names, for stack traces.
+  minify: { mangle: { keepNames: true } },
   entryFileNames: '[name].cjs',
   chunkFileNames: '[name].cjs',
 };

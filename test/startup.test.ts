@@ -21,7 +21,7 @@ async function loadedBy(box, command, env) {
 test.for([{}, { AGENT_TOKEN: 'abc' }])('a bare token with %j loads one small file, and no streams', async (env) => {
   const { files, kilobytes, heavy, builtins } = await loadedBy((await loggedIn()).box, 'token', env);
   expect([files, heavy]).toEqual([['devlogin.cjs', 'main.cjs'], []]);
-  expect(kilobytes).toBeLessThan(60);
+  expect(kilobytes).toBeLessThan(40);
   expect(builtins).not.toContain('NativeModule stream');
 });
 
@@ -30,7 +30,7 @@ test.for(['token --profile default --format header', 'whoami', '--help'])(
   async (command) => {
     const { kilobytes, heavy } = await loadedBy((await loggedIn()).box, command);
     expect(heavy).toEqual([]);
-    expect(kilobytes).toBeLessThan(180);
+    expect(kilobytes).toBeLessThan(120);
   },
 );
 
