@@ -3,7 +3,7 @@ import { cpSync, existsSync, mkdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { ROOT } from '../scripts/lib/machine.mjs';
-import { MINUTE, sandbox, skip } from './support/sandbox';
+import { MINUTE, needsLinux, sandbox } from './support/sandbox';
 import { realKeyring } from './support/servers';
 import { simulate } from './support/simulation';
 
@@ -15,7 +15,7 @@ async function inKeyring(context, options) {
 }
 
 test('with no keychain, login exits 6 before it asks for a code, and names the file store', async (context) => {
-  if (process.platform !== 'linux') skip(context, 'only on Linux can the keychain be hidden');
+  needsLinux(context);
   const { box, sim } = await simulate({}, { DEVLOGIN_STORE: undefined });
   await box.fails(sim.login, 6, /Secret Service.*\nhint: .*--store file/);
   expect([sim.requests, existsSync(box.dir)]).toEqual([[], false]);

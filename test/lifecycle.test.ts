@@ -3,7 +3,7 @@ import { existsSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { ROOT } from '../scripts/lib/machine.mjs';
-import { MINUTE, sandbox } from './support/sandbox';
+import { MINUTE, needsLinux, sandbox } from './support/sandbox';
 import { realKeyring, realProvider } from './support/servers';
 
 const ISO_TIME = expect.stringMatching(/^\d{4}-\d\d-\d\dT[\d:]{8}Z$/);
@@ -99,6 +99,7 @@ test('the file store is private, and the config holds no secret', async () => {
 });
 
 test.for(['file store', 'keychain'])('the demo approves its own login and uses the %s', async (store, context) => {
+  needsLinux(context);
   const box = sandbox();
   const keyring = store === 'keychain' && (await realKeyring(context, box));
   const { stdout, stderr } = await box.ok([join(ROOT, 'scripts/demo.mjs')], { command: process.execPath });

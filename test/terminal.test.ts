@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import jsQR from 'jsqr';
 import { expect, test } from 'vitest';
 import { cellsOf } from '../scripts/lib/screen.mjs';
-import { sandbox, skip } from './support/sandbox';
+import { needsLinux, sandbox, skip } from './support/sandbox';
 import { simulate } from './support/simulation';
 import { terminal } from './support/terminal';
 
@@ -117,7 +117,7 @@ test.for([
 });
 
 test('a bare login asks for what it lacks, and offers the file store', async (context) => {
-  if (process.platform !== 'linux') skip(context, 'only on Linux can the keychain be hidden');
+  needsLinux(context);
   const { box, sim } = await simulate({}, { DEVLOGIN_STORE: undefined });
   const tty = terminal(context, box, 'devlogin login; echo "[first $?]"; devlogin login');
   for (const [round, answer] of [

@@ -1,4 +1,3 @@
-import { execSync } from 'node:child_process';
 import { cpSync, existsSync, readFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -11,11 +10,11 @@ export function findCommand(name) {
   return folders.map((folder) => join(folder, name)).find(existsSync);
 }
 
-/** Lays out the files that npm would install, with no registry: the packed ones, and the locked dependencies. */
+/** Lays out the files that npm would install, with no registry: the package's own, and the locked dependencies. */
 export function installInto(folder) {
-  const [{ files }] = JSON.parse(execSync('npm pack --dry-run --json --ignore-scripts', { cwd: ROOT, stdio: 'pipe' }));
+  const { files } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
   const target = join(folder, 'node_modules/devlogin');
-  for (const { path } of files) cpSync(join(ROOT, path), join(target, path));
+  for (const path of ['package.json', ...files]) cpSync(join(ROOT, path), join(target, path), { recursive: true });
   const { packages } = JSON.parse(readFileSync(join(ROOT, 'package-lock.json'), 'utf8'));
   for (const [path, { dev }] of Object.entries(packages)) {
     if (path && !dev && existsSync(join(ROOT, path))) cpSync(join(ROOT, path), join(folder, path), { recursive: true });

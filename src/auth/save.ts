@@ -51,7 +51,7 @@ export async function saveLogin(
 }
 
 /** A damaged record may be replaced. One of a newer format may not, and throws. */
-export function readReplaceable(account: StoredAccount): Promise<Login | undefined> {
+function readReplaceable(account: StoredAccount): Promise<Login | undefined> {
   return account.read().catch((error: unknown) => {
     if (error instanceof DamagedRecord) return undefined;
     throw error;

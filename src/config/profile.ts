@@ -50,7 +50,7 @@ export function profileName(ctx: Context, selection: Selection, config?: Config)
 }
 
 /** A name becomes part of a file name and of shell completions, so it holds nothing special to either. */
-export function isProfileName(name: string): boolean {
+function isProfileName(name: string): boolean {
   return /^[A-Za-z0-9][\w.@-]{0,63}$/.test(name);
 }
 

@@ -105,6 +105,11 @@ export function needs(context, ...commands) {
   if (missing.length > 0) skip(context, `not installed: ${missing.join(', ')}`);
 }
 
+/** Elsewhere, the keychain can be neither replaced nor hidden, and a test would reach the user's own. */
+export function needsLinux(context) {
+  if (process.platform !== 'linux') skip(context, 'it needs Linux');
+}
+
 export function skip(context, reason) {
   console.warn(`Skipped "${context.task.name}": ${reason}`);
   context.skip(reason);

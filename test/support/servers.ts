@@ -9,7 +9,7 @@ import { join } from 'node:path';
 import { expect, onTestFinished } from 'vitest';
 import { KEYRING_COMMANDS, startKeyring } from '../../scripts/lib/keyring.mjs';
 import { approveAnnounced, startProvider } from '../../scripts/lib/provider.mjs';
-import { needs } from './sandbox';
+import { needs, needsLinux } from './sandbox';
 
 export async function serve(handler, tls) {
   const server = tls ? https.createServer(tls, handler) : http.createServer(handler);
@@ -68,6 +68,7 @@ export async function realProvider(options) {
 
 /** Gives the sandbox a real keyring, and makes it the store. */
 export async function realKeyring(context, box, options) {
+  needsLinux(context);
   needs(context, ...KEYRING_COMMANDS);
   const keyring = await startKeyring(options);
   onTestFinished(keyring.close);
