@@ -4,9 +4,12 @@ import { MINUTE, needs, sandbox } from './support/sandbox';
 import { certificate, serve } from './support/servers';
 import { loggedIn, simulate } from './support/simulation';
 
-test.for(['v1', 'v1beta1'])('kubectl sends the ID token, with apiVersion %s', async (version, context) => {
+test.for(['its newest', 'the beta'])('kubectl sends the ID token, with %s apiVersion', async (which, context) => {
   needs(context, 'kubectl');
   const { box } = await loggedIn();
+  // v1 came with kubectl 1.22, and Debian 12 ships 1.20.
+  const { clientVersion } = await box.json('version --client --output=json', { command: 'kubectl' });
+  const version = which === 'its newest' && Number.parseInt(clientVersion.minor, 10) >= 22 ? 'v1' : 'v1beta1';
   const tls = certificate(box);
   const { origin } = await serve(({ headers }, response) => {
     response.writeHead(headers.authorization === `Bearer ${box.record().idToken}` ? 200 : 401).end('accepted');
