@@ -119,6 +119,16 @@ test.for([
   expect((await sandbox().fails(command, 2, /./)).stderr).not.toContain('hunter2');
 });
 
+test.for([
+  ['DEVLOGIN_CLIENT_KEY', '{"kty":"EC","d":"hunter2"}'],
+  ['DEVLOGIN_CLIENT_KEY', '-----BEGIN PRIVATE KEY-----\\nhunter2'],
+  ['DEVLOGIN_CLIENT_ASSERTION_FILE', fakeJwt({ sub: 'job' })],
+])('%s holding %j in place of a path is refused, and reaches no config', async ([name, value]) => {
+  const box = sandbox({ [name]: value });
+  const { stderr } = await box.fails('login --with-token', 2, /must be the path of a file/, { input: 'abc' });
+  expect([stderr.includes(value), existsSync(box.dir)]).toEqual([false, false]);
+});
+
 test('a stdout that cannot be written is a failure', async () => {
   const box = sandbox({ AGENT_TOKEN: 'abc' });
   expect(await box.shell('devlogin token 1</dev/null')).toMatchObject({

@@ -24,6 +24,14 @@ test('with no keychain, login exits 6 before it asks for a code, and names the f
   expect((await box.json('token --json')).source).toBe('file');
 });
 
+test("a --store that is absent does not keep logout from the profile's own store", async (context) => {
+  needsLinux(context);
+  const { box, sim } = await simulate();
+  await box.ok(sim.login);
+  await box.fails('logout --store keychain', 6, /Secret Service/);
+  expect(existsSync(box.recordPath())).toBe(false);
+});
+
 test('a locked keychain is exit 6 for every command, never "not logged in"', async (context) => {
   const { box, sim, keyring } = await inKeyring(context);
   keyring.lock();

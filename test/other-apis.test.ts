@@ -24,6 +24,16 @@ test('at the real provider, tokens for other APIs and scopes share one refresh t
   expect(decodeJwt(await box.out('token'))).toMatchObject({ aud: API, scope: 'read write' });
 });
 
+test("an audience given beside another resource is sent, even if it is the login's own", async () => {
+  const { box, sim } = await loggedIn({}, '--audience', 'orders');
+  await box.ok('token --audience orders --resource urn:eu');
+  await box.ok('token --resource urn:us');
+  expect(sim.sent('refresh').map(({ fields }) => [fields.audience, fields.resource])).toEqual([
+    ['orders', 'urn:eu'],
+    [undefined, 'urn:us'],
+  ]);
+});
+
 test('at most eight are kept, and the order of scopes does not matter', async () => {
   const { box, sim } = await loggedIn();
   for (let index = 0; index < 10; index++) await box.ok(`token --scope a,s${index}`);

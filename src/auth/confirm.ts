@@ -36,6 +36,8 @@ export async function confirm(ctx: Context, source: Source): Promise<Source> {
   }
   // Userinfo also turns away tokens for other APIs, so a refresh has the last word.
   if (renewable) return { ...source, login: await refreshNow(ctx, account) };
-  ctx.warn(`Not checked: ${server ? 'the provider offers no way to' : 'a pasted token is never sent anywhere'}.`);
+  ctx.warn(
+    `Not checked: ${server ? 'the provider has neither userinfo nor a refresh token to ask with' : 'a pasted token is never sent anywhere'}.`,
+  );
   return source;
 }

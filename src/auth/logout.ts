@@ -28,8 +28,8 @@ export async function logOut(ctx: Context, profile: Profile, options: LogoutOpti
   return account.locked(async (current) => {
     const { saved } = current.profile;
     const ended: Ended[] = [];
-    // --store must not hide the profile's own store, or the secrets would stay.
-    for (const store of new Set([current.source, saved ? (saved.store ?? 'keychain') : current.source])) {
+    // The profile's own store comes first: whatever --store names, the secrets must not stay.
+    for (const store of new Set([saved ? (saved.store ?? 'keychain') : current.source, current.source])) {
       const result = await end(ctx, await accountOf(ctx, current.profile, store), options);
       if (result) ended.push(result);
     }

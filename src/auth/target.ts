@@ -17,8 +17,9 @@ export function namesTarget({ scope, audience, resource }: Settings): boolean {
 export function otherTarget(login: Login, { settings, given }: Profile): Target | undefined {
   const audience = settings.audience === login.target.audience ? undefined : settings.audience;
   const resource = sameSet(settings.resource, login.target.resource) ? undefined : settings.resource;
-  // The profile's scope is its own API's, so another API gets only a scope given with it.
-  if (audience || resource) return { scope: given.scope, audience, resource };
+  // The profile's settings describe its own API, so another API gets only what was given with it.
+  if (audience || resource)
+    return { scope: given.scope, audience: audience ?? given.audience, resource: resource ?? given.resource };
   const own = [login.target.scope, words(login.grantedScope)].some((scope) => sameSet(settings.scope, scope));
   return settings.scope && !own ? { scope: settings.scope } : undefined;
 }

@@ -106,7 +106,10 @@ function readSwitch(value: unknown, origin: Origin): boolean {
 }
 
 function readPath(value: unknown, origin: Origin): string {
-  return resolve(origin.folder, expandHome(readText(value, origin)));
+  const path = readText(value, origin);
+  // A JWK, PEM or JWT given in place of its path would be saved in the config.
+  if (/^(\{\s*"|-----BEGIN|eyJ[\w-]+\.eyJ)/.test(path)) throw wrong(origin, 'the path of a file, not its contents');
+  return resolve(origin.folder, expandHome(path));
 }
 
 function readEndpoint(value: unknown, origin: Origin): string {
