@@ -1,6 +1,7 @@
 import type { Context } from '../common/context';
 import { DevloginError } from '../common/errors';
 import { loginCommand, openProfile, type Profile, type Selection } from '../config/profile';
+import { storeOf } from '../config/settings';
 import type { Meanwhile } from '../store/lock';
 import { openStore, type StoreKind, storageKey } from '../store/store';
 import { changedSetting } from './binding';
@@ -32,7 +33,7 @@ export async function openAccount(ctx: Context, selection: Selection): Promise<S
 export async function accountOf(
   ctx: Context,
   profile: Profile,
-  source: StoreKind = profile.settings.store ?? 'keychain',
+  source: StoreKind = storeOf(profile.settings),
 ): Promise<StoredAccount> {
   const { name, config, given } = profile;
   const store = await openStore(ctx, source, config.folder, name);

@@ -4,7 +4,7 @@ import { DevloginError } from '../common/errors';
 import type { Settings } from '../config/settings';
 import { type Client, createClient } from '../oauth/client';
 import { type Discovery, discover } from '../oauth/discovery';
-import { createHttp, type Http } from '../oauth/http';
+import { createHttp } from '../oauth/http';
 import type { Server } from '../oauth/server';
 import { presetFor } from '../providers/choose';
 import { givenEndpoints } from './binding';
@@ -39,14 +39,10 @@ export function assertComplete(settings: Settings): void {
   }
 }
 
-export function discoverFor(
-  ctx: Context,
-  settings: Settings,
-  http: Http = createHttp(ctx, settings.caFile),
-): Promise<Discovery> {
+export function discoverFor(ctx: Context, settings: Settings): Promise<Discovery> {
   const { provider, clientId, flow = 'device' } = settings;
   const issuer = issuerOf(settings) ?? '';
-  return discover(ctx, http, {
+  return discover(ctx, createHttp(ctx, settings.caFile), {
     issuer,
     provider,
     clientId,

@@ -1,4 +1,5 @@
 // The checks of `devlogin doctor`. None changes a login, and none reports a secret or who the user is.
+
 import type { Context } from '../common/context';
 import { DevloginError } from '../common/errors';
 import { duration } from '../common/text';
@@ -8,6 +9,7 @@ import { endpoint } from '../oauth/client';
 import { DEVICE_GRANT } from '../oauth/device';
 import type { Discovery } from '../oauth/discovery';
 import { createHttp, type Response } from '../oauth/http';
+import { LEEWAY_S } from '../oauth/id-token';
 import { Unreachable } from '../oauth/network-error';
 import { proxyFor } from '../oauth/proxy';
 import { correctIssuer, presetFor } from '../providers/choose';
@@ -20,8 +22,6 @@ import { findSource } from './source';
 const NAMES = ['config', 'store', 'proxy', 'tls', 'discovery', 'grant', 'clock', 'login'] as const;
 const GRANT_TYPES = { device: DEVICE_GRANT, browser: 'authorization_code', 'client-credentials': 'client_credentials' };
 const CLOCK_WARNING_MS = 60_000;
-/** The leeway of ID tokens. */
-const CLOCK_LIMIT_MS = 300_000;
 
 type Name = (typeof NAMES)[number];
 
@@ -136,7 +136,7 @@ function checkClock(ctx: Context, response: Response): Finding {
   if (Number.isNaN(skew)) return skipped('the provider sends no date');
   if (Math.abs(skew) < CLOCK_WARNING_MS) return passed("within a minute of the provider's");
   return {
-    status: Math.abs(skew) > CLOCK_LIMIT_MS ? 'fail' : 'warn',
+    status: Math.abs(skew) > LEEWAY_S * 1000 ? 'fail' : 'warn',
     detail: `${duration(skew)} ${skew > 0 ? 'ahead of' : 'behind'} the provider's`,
     fix: "Set this machine's clock, or turn on network time.",
   };

@@ -1,8 +1,9 @@
 import type { Context } from '../common/context';
 import { DevloginError } from '../common/errors';
 import type { Profile } from '../config/profile';
+import { storeOf } from '../config/settings';
 import { canRevoke, revoke } from '../oauth/revoke';
-import { expand, presetFor } from '../providers/choose';
+import { expand } from '../providers/choose';
 import { accountOf, type StoredAccount } from './account';
 import { clientOf } from './connect';
 import { removeSettings } from './profiles';
@@ -29,7 +30,7 @@ export async function logOut(ctx: Context, profile: Profile, options: LogoutOpti
     const { saved } = current.profile;
     const ended: Ended[] = [];
     // The profile's own store comes first: whatever --store names, the secrets must not stay.
-    for (const store of new Set([saved ? (saved.store ?? 'keychain') : current.source, current.source])) {
+    for (const store of new Set([saved ? storeOf(saved) : current.source, current.source])) {
       const result = await end(ctx, await accountOf(ctx, current.profile, store), options);
       if (result) ended.push(result);
     }
@@ -56,7 +57,7 @@ async function revokeLogin(ctx: Context, profile: Profile, login: Login): Promis
   const { server, refreshToken } = login;
   if (!server) return notRevoked('A pasted token can be revoked only where you got it.');
   const client = clientOf(ctx, profile.settings, login, server);
-  const { revokePage, revokeWarning, revokeBy } = presetFor(server);
+  const { revokePage, revokeWarning, revokeBy } = client.preset;
   const page = revokePage
     ? ` You can do it at ${expand(client.preset, revokePage, server.issuer, login.binding.clientId)}`
     : '';

@@ -4,9 +4,7 @@ import type { Discovery } from '../oauth/discovery';
 import { presetFor } from '../providers/choose';
 import { bindingOf } from './binding';
 import type { Login } from './record';
-import { targetOf } from './target';
-
-const OPENID_SCOPES = ['openid', 'profile', 'email', 'offline_access'];
+import { OPENID_SCOPES, targetOf } from './target';
 
 export function blankLogin(settings: Settings, discovery?: Discovery, clientSecret?: string): Login {
   const flow = discovery ? (settings.flow ?? 'device') : 'token';

@@ -8,11 +8,9 @@ import type { Client } from '../oauth/client';
 import type { Preset } from '../providers/preset';
 import { lasts } from './freshness';
 import type { Login, Target } from './record';
-import { keyOf, sameSet } from './target';
+import { keyOf, OPENID_SCOPES, sameSet } from './target';
 
 const MOST_KEPT = 8;
-/** These say who the user is. Providers add and drop them freely, and they open no API. */
-const IDENTITY_SCOPES = ['openid', 'profile', 'email', 'offline_access'];
 
 export function withOtherToken({ ctx, preset }: Client, login: Login, target: Target, token: Token): Login {
   const fault =
@@ -54,7 +52,8 @@ function audienceFault(
 function scopeFault(preset: Preset, login: Login, target: Target, token: Token): string | undefined {
   const scope = token.scope ?? describeToken(token.value, 0).scope;
   if (!scope || !target.scope) return undefined;
-  const forApi = (scopes: string[]): string[] => scopes.filter((each) => !IDENTITY_SCOPES.includes(each));
+  // Providers add and drop the OpenID scopes freely.
+  const forApi = (scopes: string[]): string[] => scopes.filter((each) => !OPENID_SCOPES.includes(each));
   const [wanted, granted] = [forApi(target.scope), forApi(words(scope))];
   const missing = wanted.find((each) => !isGranted(preset, each, granted));
   if (missing) return `the token has the scope "${scope}", without ${missing}`;

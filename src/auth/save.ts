@@ -2,7 +2,7 @@
 import type { Context } from '../common/context';
 import { messageOf } from '../common/errors';
 import type { Profile } from '../config/profile';
-import type { Settings } from '../config/settings';
+import { type Settings, storeOf } from '../config/settings';
 import { assertEditable, profileEdits } from '../config/write';
 import { GENERIC } from '../providers/presets';
 import { accountOf, type StoredAccount } from './account';
@@ -12,7 +12,7 @@ import { DamagedRecord, type Login } from './record';
 
 /** Throws, before the person is troubled, if the login could not be saved. Returns the client secret to reuse. */
 export async function prepareToSave(ctx: Context, profile: Profile, settings: Settings): Promise<string | undefined> {
-  const account = await accountOf(ctx, profile, settings.store ?? 'keychain');
+  const account = await accountOf(ctx, profile, storeOf(settings));
   await account.check();
   assertEditable(profile.config, profileEdits(profile.config, profile.name, { ...settings, store: account.source }));
   const previous = await readReplaceable(account);
@@ -27,7 +27,7 @@ export async function saveLogin(
   login: Login,
 ): Promise<StoredAccount> {
   const { server } = login;
-  const account = await accountOf(ctx, profile, settings.store ?? 'keychain');
+  const account = await accountOf(ctx, profile, storeOf(settings));
   const saved: Settings = {
     ...settings,
     issuer: server?.issuer ?? settings.issuer,
@@ -44,7 +44,7 @@ export async function saveLogin(
         await (previous ? account.write(previous) : account.remove());
         throw error;
       }
-      if (current.saved && (current.saved.store ?? 'keychain') !== account.source) await leaveStore(ctx, current);
+      if (current.saved && storeOf(current.saved) !== account.source) await leaveStore(ctx, current);
     }),
   );
   return account;
@@ -59,7 +59,7 @@ function readReplaceable(account: StoredAccount): Promise<Login | undefined> {
 }
 
 async function leaveStore(ctx: Context, profile: Profile): Promise<void> {
-  const old = await accountOf(ctx, profile, profile.saved?.store ?? 'keychain');
+  const old = await accountOf(ctx, profile, storeOf(profile.saved));
   try {
     await readReplaceable(old);
     await old.remove();

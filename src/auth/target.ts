@@ -5,6 +5,9 @@ import type { Profile } from '../config/profile';
 import type { Settings } from '../config/settings';
 import type { Login, Target } from './record';
 
+/** These say who the user is, and open no API. */
+export const OPENID_SCOPES = ['openid', 'profile', 'email', 'offline_access'];
+
 export function targetOf({ scope, audience, resource }: Settings): Target {
   return { scope, audience, resource };
 }

@@ -45,6 +45,10 @@ export type SettingName = keyof typeof READERS;
 export type Settings = { [Name in SettingName]?: ReturnType<(typeof READERS)[Name]> };
 export const SETTING_NAMES = Object.keys(READERS) as SettingName[];
 
+export function storeOf(settings: Settings | undefined): NonNullable<Settings['store']> {
+  return settings?.store ?? 'keychain';
+}
+
 export function flagOf(name: string): string {
   return `--${name.replace(/[A-Z]/g, '-$&').toLowerCase()}`;
 }

@@ -47,14 +47,15 @@ export async function writeConfig(ctx: Context, config: Config, edits: Edit[]): 
 function edited(config: Config, edits: Edit[]): string {
   assertDistinctKeys(config);
   let text = config.text.trim() === '' ? '{}\n' : config.text;
+  let data = parseLoosely(config.path, text);
   for (const [keys, value] of [[['version'], CONFIG_VERSION] as Edit, ...edits]) {
-    const data = parseLoosely(config.path, text);
     const held = keys.reduce<unknown>(
       (at, key) => (isObject(at) && Object.hasOwn(at, key) ? at[key] : undefined),
       data,
     );
     if (isDeepStrictEqual(held, value)) continue;
     text = applyEdits(text, modify(text, keys, value, { formattingOptions: { insertSpaces: true, tabSize: 2 } }));
+    data = parseLoosely(config.path, text);
   }
   return text;
 }

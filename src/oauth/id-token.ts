@@ -9,7 +9,7 @@ import { getPublic } from './http';
 import { expectedIssuer } from './issuer';
 import { failure, readReply } from './reply';
 
-const LEEWAY_S = 300;
+export const LEEWAY_S = 300;
 
 /** The token's claims. Nothing if there are no keys to check it with, and then it must not be kept. */
 export async function checkIdToken(client: Client, idToken: string, nonce?: string): Promise<Json | undefined> {

@@ -2,6 +2,7 @@ import { assertSaved, useProfile } from '../../auth/profiles';
 import { variable } from '../../common/context';
 import { defaultProfile, profileNames, savedSettings } from '../../config/profile';
 import { readConfig } from '../../config/read';
+import { storeOf } from '../../config/settings';
 import type { Cli } from '../context';
 import { jsonLine, table } from '../format';
 
@@ -12,8 +13,14 @@ export async function list(cli: Cli, options: { json?: boolean; names?: boolean 
   if (options.names) return names.forEach(cli.print);
   const profiles = await Promise.all(
     names.map(async (name) => {
-      const { issuer, clientId, store = 'keychain' } = (await savedSettings(cli, config, name)) ?? {};
-      return { name, default: name === defaultProfile(config), issuer, client_id: clientId, store };
+      const saved = await savedSettings(cli, config, name);
+      return {
+        name,
+        default: name === defaultProfile(config),
+        issuer: saved?.issuer,
+        client_id: saved?.clientId,
+        store: storeOf(saved),
+      };
     }),
   );
   if (options.json) return cli.print(jsonLine(profiles));

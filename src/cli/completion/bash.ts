@@ -1,4 +1,4 @@
-import { type Level, LIST_PROFILES, subpaths, type Values, valueFlags } from './outline';
+import { type Level, LIST_PROFILES, names, subpaths, type Values, valueFlags } from './outline';
 
 export function bash(levels: Level[]): string {
   const offer = (values: Values): string => {
@@ -6,7 +6,6 @@ export function bash(levels: Level[]): string {
     if (values === 'command') return 'words=$(compgen -c -- "$current")';
     return values === 'profile' ? `words=$(${LIST_PROFILES} 2>/dev/null)` : `words='${values.join(' ')}'`;
   };
-  const names = (items: { name: string }[]): string[] => items.map(({ name }) => name);
   const flags = valueFlags(levels);
   return `# devlogin completion for bash. Made by \`devlogin completion bash\`.
 _devlogin() {

@@ -31,8 +31,8 @@ export function outline(command: Command, path = ''): Level[] {
     .flatMap((option) => {
       const kind =
         option.long === '--profile' ? 'profile' : option.flags.endsWith('<file>') ? 'file' : (option.argChoices ?? []);
-      const names = [option.long, option.short].filter((name) => name !== undefined);
-      return names.map(
+      const spellings = [option.long, option.short].filter((name) => name !== undefined);
+      return spellings.map(
         (name): Flag => ({ name, help: option.description, values: option.required ? kind : undefined }),
       );
     });
@@ -60,4 +60,8 @@ export function valueFlags(levels: Level[]): [name: string, values: Values][] {
 
 export function subpaths(levels: Level[]): string[] {
   return levels.slice(1).map(({ path }) => path);
+}
+
+export function names(words: Word[]): string[] {
+  return words.map(({ name }) => name);
 }

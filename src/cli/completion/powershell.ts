@@ -1,11 +1,10 @@
-import { type Level, LIST_PROFILES, subpaths, type Values, valueFlags } from './outline';
+import { type Level, LIST_PROFILES, names, subpaths, type Values, valueFlags } from './outline';
 
 export function powershell(levels: Level[]): string {
   const list = (words: string[]): string => `@(${words.map((word) => `'${word}'`).join(', ')})`;
   // Offering nothing makes PowerShell complete file names.
   const offer = (values: Values): string =>
     values === 'profile' ? `${LIST_PROFILES} 2>$null` : list(Array.isArray(values) ? values : []);
-  const names = (items: { name: string }[]): string[] => items.map(({ name }) => name);
   const cases = (pairs: [string, Values][]): string =>
     pairs
       .filter(([, values]) => values.length > 0)
