@@ -2,20 +2,20 @@ import type { Context } from '../common/context';
 import { DevloginError } from '../common/errors';
 import { loginCommand, openProfile, type Profile, type Selection } from '../config/profile';
 import { storeOf } from '../config/settings';
-import type { Meanwhile } from '../store/lock/lock';
+import type { WhileWaiting } from '../store/lock/lock';
 import { openStore } from '../store/open';
 import { type StoreKind, storageKey } from '../store/store';
 import { changedSetting } from './binding';
-import { isRenewable, lasts } from './freshness';
+import { isRenewable, isValidFor } from './freshness';
 import {
   DamagedRecord,
+  encodeForKeychain,
   formatRecord,
   isPending,
   type Login,
-  type Pending,
+  type PendingLogin,
   parseRecord,
   type Stored,
-  unalterable,
 } from './record';
 
 /** A profile together with the place that keeps its login. */
@@ -26,20 +26,20 @@ export interface Account {
   read(): Promise<Login | undefined>;
   write(login: Login): Promise<void>;
   /** Runs under the profile's lock, on the account as it is by then: a login may have changed its settings. */
-  locked<T>(work: (current: Account) => Promise<T>, meanwhile?: Meanwhile<T>): Promise<T>;
+  locked<T>(work: (current: Account) => Promise<T>, whileWaiting?: WhileWaiting<T>): Promise<T>;
 }
 
 export interface StoredAccount extends Account {
   source: StoreKind;
-  readPending(): Promise<Pending | undefined>;
+  readPending(): Promise<PendingLogin | undefined>;
   /** Leaves the login as it is. */
-  writePending(pending: Pending | undefined): Promise<void>;
+  writePending(pending: PendingLogin | undefined): Promise<void>;
   /** Returns the function that puts the record back as it is now. */
   snapshot(): Promise<() => Promise<void>>;
   remove(): Promise<void>;
   /** Throws unless a login could be saved: that takes the store and the lock. */
   check(): Promise<void>;
-  locked<T>(work: (current: StoredAccount) => Promise<T>, meanwhile?: Meanwhile<T>): Promise<T>;
+  locked<T>(work: (current: StoredAccount) => Promise<T>, whileWaiting?: WhileWaiting<T>): Promise<T>;
 }
 
 export async function openAccount(ctx: Context, selection: Selection): Promise<StoredAccount> {
@@ -64,7 +64,7 @@ export async function accountOf(
     return record?.binding && record;
   }
   function write(record: Stored): Promise<void> {
-    return store.write(source === 'keychain' ? unalterable(formatRecord(record)) : formatRecord(record));
+    return store.write(source === 'keychain' ? encodeForKeychain(formatRecord(record)) : formatRecord(record));
   }
 
   return {
@@ -91,9 +91,14 @@ export async function accountOf(
       await store.check();
       await (await import('../store/lock/lock')).checkLock(lock);
     },
-    async locked(work, meanwhile) {
+    async locked(work, whileWaiting) {
       const { withLock } = await import('../store/lock/lock');
-      return withLock(ctx, lock, async () => work(await openAccount(ctx, { profile: name, flags: given })), meanwhile);
+      return withLock(
+        ctx,
+        lock,
+        async () => work(await openAccount(ctx, { profile: name, flags: given })),
+        whileWaiting,
+      );
     },
   };
 }
@@ -126,7 +131,7 @@ export function notLoggedIn({ profile, source }: Account): DevloginError {
 }
 
 /** The login, if there is one and the settings still describe it. */
-export function boundLogin(account: Account, login: Login | undefined): Login {
+export function matchingLogin(account: Account, login: Login | undefined): Login {
   if (!login) throw notLoggedIn(account);
   const { profile } = account;
   const changed = changedSetting(login, profile.settings);
@@ -139,9 +144,9 @@ export function boundLogin(account: Account, login: Login | undefined): Login {
 }
 
 /** Throws if the login is known to be past giving a token. */
-export function assertAlive(ctx: Context, profile: Profile, login: Login): void {
+export function assertUsable(ctx: Context, profile: Profile, login: Login): void {
   if (login.refused) throw loginNeeded(profile, 'The provider has ended this login.');
-  if (isRenewable(login) || (login.token && lasts(login.token, ctx.now()))) return;
+  if (isRenewable(login) || (login.token && isValidFor(login.token, ctx.now()))) return;
   throw loginNeeded(profile, 'The token has expired, and there is no refresh token.');
 }
 

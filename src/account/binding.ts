@@ -42,7 +42,7 @@ export function flagsOfAnotherFlow({ flow, server }: Login, flags: Settings): st
 }
 
 /** A login keeps its flow and its preset. Variables may be meant for the next login, so only flags are judged. */
-export function warnOfUnheeded(ctx: Context, login: Login, flags: Settings): void {
+export function warnOfIgnoredFlags(ctx: Context, login: Login, flags: Settings): void {
   const ignore = (flag: string, used: string): void =>
     ctx.warn(`Ignoring ${flag}: the stored login used ${used}. Log in again to change it.`);
   for (const flag of flagsOfAnotherFlow(login, flags)) ignore(flag, `the ${login.flow} flow`);

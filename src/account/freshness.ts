@@ -14,13 +14,13 @@ export function dueAt({ obtainedAt, expiresAt }: Token): number {
   return expiresAt - Math.min(MARGIN_MS, Math.max(expiresAt - obtainedAt, 0) / 2);
 }
 
-export function lasts(token: Token, now: number, minTtl = 0): boolean {
+export function isValidFor(token: Token, now: number, minTtl = 0): boolean {
   return token.expiresAt === undefined || token.expiresAt - now > minTtl;
 }
 
 export function isFresh(token: Token, now: number, minTtl?: number): boolean {
   // A token from the future means that the clock was set back, and its expiry says nothing.
-  return now > token.obtainedAt - MARGIN_MS && now < dueAt(token) && lasts(token, now, minTtl);
+  return now > token.obtainedAt - MARGIN_MS && now < dueAt(token) && isValidFor(token, now, minTtl);
 }
 
 export function isRenewable(login: Login): boolean {

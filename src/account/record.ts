@@ -3,18 +3,18 @@
 import { DevloginError, type ErrorCode } from '../common/errors';
 import { isExchange } from '../common/flows';
 import { isObject, isTooDeep, type Json, parseObject } from '../common/json';
-import { isTokenText, type ProofKey, type Token } from '../common/token';
+import { type DpopKey, isTokenText, type Token } from '../common/token';
 import type { Settings } from '../config/settings';
 import type { BrowserRequest } from '../oauth/grants/authorization-code';
-import type { DeviceRequest } from '../oauth/grants/device';
-import type { Management } from '../oauth/register';
+import type { DeviceAuthorization } from '../oauth/grants/device';
+import type { RegistrationManagement } from '../oauth/register';
 import type { Server } from '../oauth/server';
-import type { Grant } from '../oauth/token-reply';
+import type { TokenResponse } from '../oauth/token-response';
 
 const NEWEST_VERSION = 2;
 
 /** Which API a token is for, as the settings name it. */
-export type Target = Pick<Settings, 'scope' | 'audience' | 'resource'>;
+export type TokenTarget = Pick<Settings, 'scope' | 'audience' | 'resource'>;
 
 /** The settings that the tokens came from. */
 export interface Binding {
@@ -33,7 +33,7 @@ export interface Login {
   /** `token`: pasted with --with-token, so it has no server and is never sent anywhere. */
   flow: NonNullable<Settings['flow']> | 'token';
   server?: Server;
-  target: Target;
+  target: TokenTarget;
   /** The scopes sent, defaults included. */
   askedScope: string[];
   grantedScope?: string;
@@ -45,7 +45,7 @@ export interface Login {
   refreshToken?: string;
   idToken?: string;
   clientSecret?: string;
-  dpopKey?: ProofKey;
+  dpopKey?: DpopKey;
   /** The refresh token has served another API, so a refresh must name its scope. */
   shared?: boolean;
   /** The provider last said that the grant is dead. It is kept, as some say so for passing reasons. */
@@ -57,23 +57,23 @@ export interface Login {
   /** Userinfo did not take the token even when it was new, so its verdict means nothing. */
   noUserinfo?: boolean;
   /** RFC 7592: where a client that devlogin registered is managed, and the token to do it with. */
-  registration?: Management;
+  registration?: RegistrationManagement;
   /** The next login. It shares this record, so that one atomic write keeps both whole. */
-  pending?: Pending;
+  pending?: PendingLogin;
 }
 
 /** A login that waits for the person. It has `device` or `browser`. */
-export interface Pending {
+export interface PendingLogin {
   settings: Settings;
   /** As it will be, but for its tokens. */
   login: Login;
   startedAt: number;
   expiresAt: number;
-  device?: DeviceRequest;
+  device?: DeviceAuthorization;
   polledAt?: number;
   browser?: BrowserRequest;
   /** The tokens, from the moment that the code is spent until they are checked and stored. */
-  grant?: Grant;
+  grant?: TokenResponse;
   /** The record holds the new login, and only the config remains to be written. */
   stored?: boolean;
   /** Why it failed, kept until `login --resume` has said so. */
@@ -81,7 +81,7 @@ export interface Pending {
 }
 
 /** What a record holds: a login, or only a pending one. */
-export type Stored = Login | { binding?: undefined; pending: Pending };
+export type Stored = Login | { binding?: undefined; pending: PendingLogin };
 
 export class DamagedRecord extends DevloginError {
   constructor(place: string) {
@@ -100,7 +100,7 @@ export function formatRecord(record: Stored): string {
  * The record in a form that no keychain alters. A GNOME Keyring with no password unescapes backslashes, and KeePassXC
  * fills in placeholders such as {TITLE}.
  */
-export function unalterable(record: string): string {
+export function encodeForKeychain(record: string): string {
   const isAtRisk = /[^ -~]|\\|\{[^"}]/.test(record);
   return isAtRisk ? JSON.stringify({ version: 2, base64: Buffer.from(record).toString('base64') }) : record;
 }
@@ -138,11 +138,11 @@ function isLogin(record: Json): record is Json & Login {
   );
 }
 
-function isPendingAlone(record: Json): record is Json & { pending: Pending } {
+function isPendingAlone(record: Json): record is Json & { pending: PendingLogin } {
   return record.binding === undefined && isPending(record.pending);
 }
 
-export function isPending(pending: unknown): pending is Pending {
+export function isPending(pending: unknown): pending is PendingLogin {
   if (!isObject(pending) || !isObject(pending.settings) || !isObject(pending.login)) return false;
   return isLogin(pending.login) && Number.isFinite(pending.expiresAt) && isObject(pending.device ?? pending.browser);
 }

@@ -1,11 +1,11 @@
 // Which of a login's tokens is wanted.
-import { words } from '../common/text';
-import { describeToken, type Token, withProofKey } from '../common/token';
+import { splitList } from '../common/text';
+import { describeToken, type Token, withDpopKey } from '../common/token';
 import type { Profile } from '../config/profile';
 import type { Settings } from '../config/settings';
-import type { Login, Target } from './record';
+import type { Login, TokenTarget } from './record';
 
-export function targetOf({ scope, audience, resource }: Settings): Target {
+export function targetOf({ scope, audience, resource }: Settings): TokenTarget {
   return { scope, audience, resource };
 }
 
@@ -14,7 +14,7 @@ export function namesTarget({ scope, audience, resource }: Settings): boolean {
 }
 
 /** What the settings ask for that the login did not. Nothing means the login's own token. */
-export function otherTarget(login: Login, { settings, given }: Profile): Target | undefined {
+export function additionalTarget(login: Login, { settings, given }: Profile): TokenTarget | undefined {
   const { scope, audience, resource } = settings;
   const isNewAudience = audience !== undefined && audience !== login.target.audience;
   const isNewResource = resource !== undefined && !sameSet(resource, login.target.resource);
@@ -26,24 +26,24 @@ export function otherTarget(login: Login, { settings, given }: Profile): Target 
       resource: isNewResource ? resource : given.resource,
     };
   }
-  const isOwnScope = sameSet(scope, login.target.scope) || sameSet(scope, words(login.grantedScope));
+  const isOwnScope = sameSet(scope, login.target.scope) || sameSet(scope, splitList(login.grantedScope));
   return scope && !isOwnScope ? { scope } : undefined;
 }
 
-export function keyOf({ scope, audience, resource }: Target): string {
+export function keyOf({ scope, audience, resource }: TokenTarget): string {
   return JSON.stringify([scope?.toSorted(), audience, resource?.toSorted()]);
 }
 
-export function heldToken(
+export function storedToken(
   login: Login,
   profile: Profile,
   idToken: boolean | undefined,
   now: number,
 ): Token | undefined {
   if (idToken) return login.idToken === undefined ? undefined : describeToken(login.idToken, now);
-  const other = otherTarget(login, profile);
+  const other = additionalTarget(login, profile);
   const token = other ? login.others.find(({ key }) => key === keyOf(other))?.token : login.token;
-  return token && withProofKey(token, login.dpopKey);
+  return token && withDpopKey(token, login.dpopKey);
 }
 
 export function sameSet(left: string[] = [], right: string[] = []): boolean {

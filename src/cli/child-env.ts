@@ -2,8 +2,8 @@
 import { variable } from '../common/context';
 import { JOB_IDENTITY_VARIABLES } from '../providers/ci';
 import type { RunningProxy } from '../proxy/proxy';
-import { FILE_VARIABLE, NOTE_VARIABLE, type Note, TOKEN_VARIABLE, writeNote } from '../token/agent-token';
-import type { Source } from '../token/source';
+import { EXEC_INFO_VARIABLE, type ExecInfo, FILE_VARIABLE, formatExecInfo, TOKEN_VARIABLE } from '../token/agent-token';
+import type { TokenSource } from '../token/source';
 
 type Env = NodeJS.ProcessEnv;
 
@@ -16,7 +16,7 @@ export function withToken(
   own: Env,
   names: string[],
   token: string,
-  source: Source,
+  source: TokenSource,
   file?: { path: string; names: string[] },
 ): Env {
   const env = without(own, ['DEVLOGIN_CLIENT_SECRET']);
@@ -24,8 +24,8 @@ export function withToken(
   if (apiUrl) env.AGENT_API_URL = apiUrl;
   for (const name of names) env[name] = token;
   if (names.includes(TOKEN_VARIABLE)) {
-    const note = noteOn(source);
-    env[NOTE_VARIABLE] = note && writeNote(token, { ...note, file: file?.path ?? note.file });
+    const execInfo = execInfoFor(source);
+    env[EXEC_INFO_VARIABLE] = execInfo && formatExecInfo(token, { ...execInfo, file: file?.path ?? execInfo.file });
     // An outer exec's file holds another token than this one.
     if (source.kind === 'account') env[FILE_VARIABLE] = undefined;
   }
@@ -39,7 +39,7 @@ export function withProxy(own: Env, names: string[], proxy: RunningProxy, token:
   const copies = Object.keys(own).filter((name) =>
     secrets.some((secret) => secret && own[name]?.trim().replace(/^bearer /i, '') === secret),
   );
-  const env = without(own, ['DEVLOGIN_CLIENT_SECRET', NOTE_VARIABLE, ...JOB_IDENTITY_VARIABLES, ...copies]);
+  const env = without(own, ['DEVLOGIN_CLIENT_SECRET', EXEC_INFO_VARIABLE, ...JOB_IDENTITY_VARIABLES, ...copies]);
   Object.assign(env, proxyVariables(proxy), { [TOKEN_VARIABLE]: undefined });
   for (const name of names) env[name] = proxy.key;
   // Otherwise curl and others would send the key to the company's proxy.
@@ -58,8 +58,8 @@ function without(env: Env, names: string[]): Env {
 }
 
 /** Nothing for a token from outside, which stays one. */
-function noteOn(source: Source): Note | undefined {
-  if (source.kind === 'variable') return source.note;
+function execInfoFor(source: TokenSource): ExecInfo | undefined {
+  if (source.kind === 'variable') return source.execInfo;
   const { account, request } = source;
   return account.source === 'env'
     ? {}

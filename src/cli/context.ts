@@ -1,7 +1,7 @@
 import { writeSync } from 'node:fs';
 import type { Context } from '../common/context';
 import { DevloginError, messageOf, systemCode } from '../common/errors';
-import { plain } from '../common/text';
+import { printable } from '../common/text';
 import { createSignals, type Signals } from './signals';
 
 /** The context, with what only commands may use. */
@@ -37,11 +37,11 @@ export function createCli(env: NodeJS.ProcessEnv): Cli {
     print: (line) => writeOut(`${line}\n`),
     say: (line) => tolerant(process.stderr).write(`${line}\n`),
     warn(message) {
-      if (!warned.has(message)) cli.say(`warning: ${plain(message)}`);
+      if (!warned.has(message)) cli.say(`warning: ${printable(message)}`);
       warned.add(message);
     },
     trace(message) {
-      if (cli.verbose) cli.say(`* ${plain(message)}`);
+      if (cli.verbose) cli.say(`* ${printable(message)}`);
     },
   };
   return cli;

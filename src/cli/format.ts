@@ -1,5 +1,5 @@
 // How values look in output.
-import { plain, plainJson } from '../common/text';
+import { printable, printableJson } from '../common/text';
 
 export function isoTime(ms: number | undefined): string | undefined {
   return ms === undefined ? undefined : new Date(ms).toISOString().replace(/\.\d+Z$/, 'Z');
@@ -7,12 +7,12 @@ export function isoTime(ms: number | undefined): string | undefined {
 
 /** One line of JSON in which an unknown value is null. */
 export function jsonLine(value: unknown): string {
-  return plainJson(value, (_key, item) => item ?? null);
+  return printableJson(value, (_key, item) => item ?? null);
 }
 
 /** Rows with their columns lined up. */
 export function table(rows: string[][]): string {
-  const cells = rows.map((row) => row.map(plain));
+  const cells = rows.map((row) => row.map(printable));
   const widths = cells[0]?.map((_cell, column) => Math.max(...cells.map((row) => row[column]?.length ?? 0))) ?? [];
   return cells
     .map((row) =>

@@ -1,13 +1,13 @@
 #!/usr/bin/env node
 import { createCli } from './context';
-import { handOut } from './hand-out';
+import { getToken } from './get-token';
 import { report } from './report';
 
 async function main(args: string[]): Promise<void> {
   const cli = createCli(process.env);
   try {
     // A bare `token` has nothing to parse, and runs thousands of times.
-    if (args.length === 1 && args[0] === 'token') cli.print((await handOut(cli, { flags: {} })).token.value);
+    if (args.length === 1 && args[0] === 'token') cli.print((await getToken(cli, { flags: {} })).token.value);
     else await (await import('./program')).run(cli, args);
   } catch (error) {
     cli.exitCode = report(cli, error);

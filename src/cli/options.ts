@@ -4,7 +4,7 @@ import { type Command, Option } from 'commander';
 import { DevloginError } from '../common/errors';
 import { FLOWS } from '../common/flows';
 import type { Json } from '../common/json';
-import { words } from '../common/text';
+import { splitList } from '../common/text';
 import {
   CLIENT_AUTHS,
   flagOf,
@@ -60,7 +60,7 @@ export const CONNECTION = SETTING_NAMES.filter((name) => !TARGET.includes(name) 
 export const FIRST_LOGIN = 'devlogin login --issuer https://id.example.com --client-id cli';
 
 /** Adds what every command has. */
-export function finish(command: Command, ...examples: string[]): void {
+export function addCommonOptions(command: Command, ...examples: string[]): void {
   command
     .option('-p, --profile <name>', 'the profile to use')
     .option('--verbose', 'log each request on stderr')
@@ -111,7 +111,7 @@ function settingOption(name: SettingName): Option {
 
 function flagSettings(options: Json): Settings {
   // `--scope "$UNSET"` arrives empty. Passing over it would quietly give a token for something else.
-  const isBlank = (value: unknown): boolean => typeof value === 'string' && words(value).length === 0;
+  const isBlank = (value: unknown): boolean => typeof value === 'string' && splitList(value).length === 0;
   const empty = SETTING_NAMES.find((name) => [options[name]].flat().some(isBlank));
   if (empty) throw new DevloginError('usage', `${flagOf(empty)} is empty.`, 'Give it a value, or leave it out.');
   return readSettings(options, flagOf, '.');

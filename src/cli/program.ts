@@ -5,7 +5,7 @@ import { DevloginError, EXIT_CODES } from '../common/errors';
 import { COMMANDS } from './commands';
 import type { Cli } from './context';
 import { asSentence } from './format';
-import { FIRST_LOGIN, finish } from './options';
+import { addCommonOptions, FIRST_LOGIN } from './options';
 
 /** Commands that are not `wanted` get only their name and summary, which saves loading them. */
 export async function createProgram(cli: Cli, wanted: (name: string) => boolean = () => true): Promise<Command> {
@@ -35,7 +35,7 @@ export async function createProgram(cli: Cli, wanted: (name: string) => boolean 
     const command = program.command(name).summary(summary);
     if (wanted(name)) (await load()).define(command, cli, () => createProgram(cli));
   }
-  finish(program, FIRST_LOGIN, 'devlogin token', 'devlogin exec -- ./deploy.sh');
+  addCommonOptions(program, FIRST_LOGIN, 'devlogin token', 'devlogin exec -- ./deploy.sh');
   return program;
 }
 

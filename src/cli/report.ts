@@ -1,5 +1,5 @@
 import { DevloginError, EXIT_CODES, messageOf } from '../common/errors';
-import { plain } from '../common/text';
+import { printable } from '../common/text';
 import type { Cli } from './context';
 
 /** The one place where an error becomes two lines and an exit status. */
@@ -12,7 +12,7 @@ export function report(cli: Cli, error: unknown): number {
           `Unexpected failure: ${messageOf(error)}`,
           'Run it again with --verbose, and report that output.',
         );
-  cli.say(`error: ${plain(message)}\nhint: ${plain(hint)}`);
+  cli.say(`error: ${printable(message)}\nhint: ${printable(hint)}`);
   // Only the frames: an error's cause and fields may hold tokens.
   const stack = error instanceof Error && !(error instanceof DevloginError) ? error.stack : undefined;
   for (const frame of stack?.match(/^ +at .*/gm) ?? []) cli.trace(frame);

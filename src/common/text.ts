@@ -2,12 +2,12 @@
 const CONTROLS = /[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/g;
 
 /** One line that can neither steer a terminal nor reorder what it shows. */
-export function plain(text: string): string {
+export function printable(text: string): string {
   return text.replace(CONTROLS, ' ').replace(/ {2,}/g, ' ').trim();
 }
 
 /** JSON on one line, with the controls that JSON allows escaped as well. */
-export function plainJson(value: unknown, replacer?: (key: string, item: unknown) => unknown): string {
+export function printableJson(value: unknown, replacer?: (key: string, item: unknown) => unknown): string {
   return JSON.stringify(value, replacer).replace(
     CONTROLS,
     (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`,
@@ -35,7 +35,7 @@ function encodingOf(bytes: Buffer): 'utf8' | 'utf16le' | 'utf16be' {
 }
 
 /** The distinct items of a list written with spaces or commas. */
-export function words(text: string | undefined): string[] {
+export function splitList(text: string | undefined): string[] {
   return [...new Set(text?.split(/[\s,]+/).filter(Boolean))];
 }
 

@@ -9,14 +9,14 @@ export interface Token {
   obtainedAt: number;
   expiresAt?: number;
   /** Set, as it is handed out, on a token that is useless without a proof. The record keeps the key apart. */
-  proofKey?: ProofKey;
+  dpopKey?: DpopKey;
 }
 
 /** A private P-256 key, as a JWK. */
-export type ProofKey = Record<'kty' | 'crv' | 'x' | 'y' | 'd', string>;
+export type DpopKey = Record<'kty' | 'crv' | 'x' | 'y' | 'd', string>;
 
-export function withProofKey(token: Token, key: ProofKey | undefined): Token {
-  return key && token.type.toLowerCase() === 'dpop' ? { ...token, proofKey: key } : token;
+export function withDpopKey(token: Token, key: DpopKey | undefined): Token {
+  return key && token.type.toLowerCase() === 'dpop' ? { ...token, dpopKey: key } : token;
 }
 
 /** The end of the year 9999: later times have no ISO 8601 spelling that every tool reads. */

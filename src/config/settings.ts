@@ -3,7 +3,7 @@ import { type Context, variable } from '../common/context';
 import { DevloginError } from '../common/errors';
 import { FLOWS } from '../common/flows';
 import { isObject, type Json } from '../common/json';
-import { words } from '../common/text';
+import { splitList } from '../common/text';
 import { isLoopback, isSecure, webUrl, withoutSlash } from '../common/url';
 import { expandHome } from './folder';
 
@@ -22,7 +22,7 @@ const READERS = {
   clientId: readText,
   provider: (value: unknown, origin: Origin): string => readText(value, origin).toLowerCase(),
   flow: oneOf(FLOWS),
-  scope: (value: unknown, origin: Origin): string[] => words(readList(value, origin).join(' ')),
+  scope: (value: unknown, origin: Origin): string[] => splitList(readList(value, origin).join(' ')),
   noDefaultScopes: readSwitch,
   audience: readText,
   resource: (value: unknown, origin: Origin): string[] => readList(value, origin).flatMap((item) => item.split(/\s+/)),
@@ -44,7 +44,7 @@ const READERS = {
   subjectTokenType: readText,
   dpop: readSwitch,
   caFile: readPath,
-  gitHost: (value: unknown, origin: Origin): string[] => words(readList(value, origin).join(' ')).map(gitHostOf),
+  gitHost: (value: unknown, origin: Origin): string[] => splitList(readList(value, origin).join(' ')).map(gitHostOf),
   /** The id of the client that devlogin registered itself, and so may replace. It has no flag or variable. */
   registeredClient: readText,
 };

@@ -11,7 +11,7 @@ import {
 import { DevloginError } from '../common/errors';
 import { DEEPEST, isObject, type Json } from '../common/json';
 
-interface Source {
+interface ConfigFile {
   path: string;
   text: string;
 }
@@ -29,14 +29,14 @@ export function parseLoosely(path: string, text: string): Json {
   return data ?? {};
 }
 
-export function errorAtKey(source: Source, keys: string[], cause: string, hint?: string): DevloginError {
+export function errorAtKey(source: ConfigFile, keys: string[], cause: string, hint?: string): DevloginError {
   assertShallow(source);
   const tree = parseTree(source.text);
   return errorAt(source, (tree && findNodeAtLocation(tree, keys))?.offset ?? 0, cause, hint);
 }
 
 /** A reader takes the last of two equal keys and an edit changes the first, so such a file can't be edited. */
-export function assertDistinctKeys(source: Source, node: Node | undefined = parseTree(source.text)): void {
+export function assertDistinctKeys(source: ConfigFile, node: Node | undefined = parseTree(source.text)): void {
   const seen = new Set<unknown>();
   for (const property of node?.type === 'object' ? (node.children ?? []) : []) {
     const [key, value] = property.children ?? [];
@@ -47,7 +47,7 @@ export function assertDistinctKeys(source: Source, node: Node | undefined = pars
 }
 
 /** The parser recurses, so the depth is measured first, by its scanner. */
-function assertShallow(source: Source): void {
+function assertShallow(source: ConfigFile): void {
   const scanner = createScanner(source.text, true);
   for (let depth = 0; scanner.getPosition() < source.text.length; ) {
     scanner.scan();
@@ -58,7 +58,7 @@ function assertShallow(source: Source): void {
   }
 }
 
-function errorAt(source: Source, offset: number, cause: string, hint?: string): DevloginError {
+function errorAt(source: ConfigFile, offset: number, cause: string, hint?: string): DevloginError {
   const line = source.text.slice(0, offset).split(/\r\n?|\n/).length;
   const message = `${source.path}, line ${line}: ${cause}`;
   return new DevloginError('usage', message, hint ?? 'Correct that line. The file was left as it is.');

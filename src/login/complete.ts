@@ -1,6 +1,7 @@
 // From tokens to a login, with who the person is.
-import { blankLogin } from '../account/blank-login';
-import { lasts } from '../account/freshness';
+
+import { isValidFor } from '../account/freshness';
+import { loginWithoutTokens } from '../account/new-login';
 import type { Login } from '../account/record';
 import type { Context } from '../common/context';
 import { DevloginError, isError, messageOf } from '../common/errors';
@@ -10,24 +11,29 @@ import type { Settings } from '../config/settings';
 import type { Client } from '../oauth/client';
 import { checkIdToken } from '../oauth/id-token';
 import { warnOfMissingScopes } from '../oauth/scopes';
-import type { Grant } from '../oauth/token-reply';
+import type { TokenResponse } from '../oauth/token-response';
 import { requestUserinfo, userClaims } from '../oauth/userinfo';
 
 export function pastedLogin(ctx: Context, settings: Settings, value: string): Login {
   const token = describeToken(value, ctx.now());
-  if (!lasts(token, ctx.now())) {
+  if (!isValidFor(token, ctx.now())) {
     throw new DevloginError('usage', 'That token has expired already.', 'Get a new one. Nothing was changed.');
   }
-  return withGrant({ ...blankLogin(settings), claims: jwtPart(value, 'claims') ?? {} }, { token });
+  return withTokens({ ...loginWithoutTokens(settings), claims: jwtPart(value, 'claims') ?? {} }, { token });
 }
 
-export function withGrant(login: Login, { token, refreshToken, idToken }: Grant): Login {
+export function withTokens(login: Login, { token, refreshToken, idToken }: TokenResponse): Login {
   // RFC 6749 §5.1: a reply without a scope grants the one asked for.
   const grantedScope = token.scope ?? (login.askedScope.join(' ') || undefined);
   return { ...login, token: { ...token, scope: grantedScope }, grantedScope, refreshToken, idToken };
 }
 
-export async function completeLogin(client: Client, blank: Login, grant: Grant, nonce?: string): Promise<Login> {
+export async function completeLogin(
+  client: Client,
+  blank: Login,
+  grant: TokenResponse,
+  nonce?: string,
+): Promise<Login> {
   const { claims: verified, fault } = grant.idToken ? await checkIdToken(client, grant.idToken, { nonce }) : {};
   const info = await userinfo(client, grant, verified);
   const claims = { ...(grant.user && userClaims(grant.user)), ...verified, ...info };
@@ -40,7 +46,7 @@ export async function completeLogin(client: Client, blank: Login, grant: Grant, 
     noUserinfo: info ? undefined : true,
   };
   warnOfMissingScopes(client, blank.target.scope, grant.token.scope);
-  return withGrant(login, { ...grant, idToken: verified && grant.idToken });
+  return withTokens(login, { ...grant, idToken: verified && grant.idToken });
 }
 
 /** Claims are shown by whoami, which never shows a token. */
@@ -50,7 +56,7 @@ function isShowable(name: string, value: unknown, secrets: string[]): boolean {
   return !secrets.some((secret) => text.includes(secret));
 }
 
-async function userinfo(client: Client, grant: Grant, verified: Json | undefined): Promise<Json | undefined> {
+async function userinfo(client: Client, grant: TokenResponse, verified: Json | undefined): Promise<Json | undefined> {
   if (!client.server.endpoints.userinfo) return undefined;
   try {
     const claims = await requestUserinfo(client, grant.token);

@@ -9,14 +9,22 @@ import { isProfileName, type Profile } from '../config/profile';
 import { readSettings, type Settings } from '../config/settings';
 import { createHttp, type Http, secureUrl } from '../net/http';
 import { guardFrom } from '../net/zones';
-import { type Discovery, NoDocument } from '../oauth/discovery';
+import { type Discovery, NoDiscoveryDocument } from '../oauth/discovery';
 import { IssuerMismatch } from '../oauth/issuer';
-import { StrangeAnswer } from '../oauth/reply';
-import { askApi, BY_HAND, checkedUrl, covers, type Protection, quoted, unusable } from '../oauth/resource';
+import {
+  covers,
+  invalidMetadata,
+  MANUAL_SETUP_HINT,
+  type ProtectedResource,
+  probeApi,
+  quoted,
+  requireHttpsUrl,
+} from '../oauth/resource';
+import { NonOAuthResponse } from '../oauth/response';
 import { presetFor } from '../providers/choose';
 import { isAnotherIssuer, loginSettings } from './inherit';
 
-export interface Found {
+export interface ApiLoginSetup {
   settings: Settings;
   discovery: Discovery;
 }
@@ -38,14 +46,14 @@ export async function findFromAddress(
   profile: Profile,
   address: string,
   secretGiven: boolean,
-): Promise<Found> {
+): Promise<ApiLoginSetup> {
   const api = new URL(address);
   const isSameApi = (other: string): boolean => withoutSlash(other) === withoutSlash(address);
   if (profile.saved?.apiUrl && !isSameApi(profile.saved.apiUrl)) throw taken(profile, profile.saved.apiUrl);
   const guarded = await guardedBy(ctx, api, profile.settings);
   const settingsFor = (issuer: string): Settings => inherited(profile, issuer, secretGiven);
 
-  const protection = await askApi(ctx, guarded.http, api);
+  const protection = await probeApi(ctx, guarded.http, api);
   const { metadata, challenged } = protection;
   if (metadata && covers(metadata.resource, api)) {
     const settings = forApi(profile, settingsFor(chooseIssuer(profile, metadata.issuers)), address, protection);
@@ -56,7 +64,7 @@ export async function findFromAddress(
   const mayBeIssuer = !challenged || api.pathname !== '/';
   const asIssuer = { ...profile.given, issuer: readIssuer(address) };
   const own = mayBeIssuer ? await discoverThrough(ctx, guarded, asIssuer).catch(unlessAbsent) : undefined;
-  if (own?.offers.discovered || (own && presetFor(asIssuer).discovery && !challenged)) {
+  if (own?.capabilities.discovered || (own && presetFor(asIssuer).discovery && !challenged)) {
     return { settings: settingsFor(chooseIssuer(profile, [address])), discovery: own };
   }
   if (metadata) {
@@ -72,7 +80,7 @@ export async function findFromAddress(
     throw new DevloginError(
       'usage',
       `${address} asks for no login, publishes no metadata, and is no issuer.`,
-      `Check the address. ${BY_HAND}`,
+      `Check the address. ${MANUAL_SETUP_HINT}`,
     );
   const settings = forApi(profile, settingsFor(profile.given.issuer ?? api.origin), address, protection);
   const legacy = await discoverLegacy(ctx, guarded, settings, api);
@@ -91,32 +99,37 @@ async function guardedBy(ctx: Context, api: URL, { caFile }: Settings): Promise<
 
 async function discoverThrough(ctx: Context, { http, guard }: Guarded, settings: Settings): Promise<Discovery> {
   const discovery = await discoverFor(ctx, settings, http);
-  const { server, offers } = discovery;
-  const registration = offers.registration && secureUrl(offers.registration, server.issuer).href;
+  const { server, capabilities } = discovery;
+  const registration = capabilities.registration && secureUrl(capabilities.registration, server.issuer).href;
   for (const address of [...Object.values(server.endpoints), registration]) if (address) await guard(address);
   return discovery;
 }
 
 /** MCP servers of revision 2025-03-26 are their own issuer, with fixed endpoints if they have no discovery. */
-async function discoverLegacy(ctx: Context, guarded: Guarded, settings: Settings, { origin }: URL): Promise<Found> {
+async function discoverLegacy(
+  ctx: Context,
+  guarded: Guarded,
+  settings: Settings,
+  { origin }: URL,
+): Promise<ApiLoginSetup> {
   const discovery = await discoverThrough(ctx, guarded, settings).catch(unlessAbsent);
-  if (discovery?.offers.discovered) return { settings, discovery };
+  if (discovery?.capabilities.discovered) return { settings, discovery };
   const fixed = {
     flow: 'browser',
     authorizationEndpoint: `${origin}/authorize`,
     tokenEndpoint: `${origin}/token`,
     ...settings,
   } as const;
-  const { server, offers } = await discoverThrough(ctx, guarded, fixed);
+  const { server, capabilities } = await discoverThrough(ctx, guarded, fixed);
   return {
     settings: fixed,
-    discovery: { server, offers: { ...offers, pkce: true, registration: `${origin}/register` } },
+    discovery: { server, capabilities: { ...capabilities, pkce: true, registration: `${origin}/register` } },
   };
 }
 
 /** A catch-all page in a document's place counts as an outage, and here means only that there is none. */
 function unlessAbsent(error: unknown): undefined {
-  if (error instanceof NoDocument || error instanceof StrangeAnswer) return undefined;
+  if (error instanceof NoDiscoveryDocument || error instanceof NonOAuthResponse) return undefined;
   return withoutAdvice(error);
 }
 
@@ -124,24 +137,24 @@ function unlessAbsent(error: unknown): undefined {
 function withoutAdvice(error: unknown): never {
   if (error instanceof IssuerMismatch)
     throw new DevloginError('failed', error.message, "No flag gets past this safely. Tell the API's operator.");
-  if (error instanceof NoDocument) throw unusable(error.message.replace(/\.$/, ''));
+  if (error instanceof NoDiscoveryDocument) throw invalidMetadata(error.message.replace(/\.$/, ''));
   throw error;
 }
 
 function readIssuer(text: string): string {
-  return readSettings({ issuer: checkedUrl(text, 'issuer') }, () => 'The issuer', '.').issuer ?? '';
+  return readSettings({ issuer: requireHttpsUrl(text, 'issuer') }, () => 'The issuer', '.').issuer ?? '';
 }
 
 /** The one that the person or the profile names, if it is listed, or else the first. */
 function chooseIssuer({ given, saved }: Profile, listed: string[]): string {
   const [first] = listed;
   if (!first && given.issuer) return given.issuer;
-  if (!first) throw unusable('it names no authorization server');
+  if (!first) throw invalidMetadata('it names no authorization server');
   const wanted = given.issuer ?? saved?.issuer;
   if (wanted && listed.some((each) => withoutSlash(each) === wanted)) return wanted;
   const issuer = readIssuer(first);
   if (!given.issuer || given.issuer === issuer) return issuer;
-  const hint = `Leave out --issuer or DEVLOGIN_ISSUER. ${BY_HAND}`;
+  const hint = `Leave out --issuer or DEVLOGIN_ISSUER. ${MANUAL_SETUP_HINT}`;
   throw new DevloginError('usage', `The API's issuer is ${issuer}, not ${given.issuer}.`, hint);
 }
 
@@ -152,7 +165,12 @@ function inherited(profile: Profile, issuer: string, secretGiven: boolean): Sett
   return loginSettings({ ...profile, given }, secretGiven);
 }
 
-function forApi(profile: Profile, settings: Settings, address: string, { scopes, metadata }: Protection): Settings {
+function forApi(
+  profile: Profile,
+  settings: Settings,
+  address: string,
+  { scopes, metadata }: ProtectedResource,
+): Settings {
   const { saved, given } = profile;
   const otherApi = saved && !saved.apiUrl ? (saved.audience ?? saved.resource?.[0]) : undefined;
   if (otherApi && !covers(otherApi, new URL(address))) throw taken(profile, otherApi);
@@ -168,9 +186,9 @@ function forApi(profile: Profile, settings: Settings, address: string, { scopes,
   return { ...(metadata?.needsDpop && { dpop: true }), ...settings, ...found, apiUrl: address, noDefaultScopes: true };
 }
 
-function withOfflineAccess({ given }: Profile, settings: Settings, discovery: Discovery): Found {
+function withOfflineAccess({ given }: Profile, settings: Settings, discovery: Discovery): ApiLoginSetup {
   const addsOffline =
-    !given.noDefaultScopes && !isUnattended(settings.flow) && discovery.offers.scopes?.includes('offline_access');
+    !given.noDefaultScopes && !isUnattended(settings.flow) && discovery.capabilities.scopes?.includes('offline_access');
   const scope = [...new Set([...(settings.scope ?? []), ...(addsOffline ? ['offline_access'] : [])])];
   return { settings: { ...settings, scope: scope.length > 0 ? scope : undefined }, discovery };
 }

@@ -9,7 +9,7 @@ import type { Profile } from '../config/profile';
 import { type Settings, storeOf } from '../config/settings';
 import { canRevoke, revoke } from '../oauth/revoke';
 import { expand } from '../providers/choose';
-import { forgetPending, notedStore } from './pending';
+import { forgetPending, pendingStore } from './pending';
 
 export interface LogoutOptions {
   revoke: boolean;
@@ -20,22 +20,22 @@ export interface LogoutOptions {
 }
 
 /** What became of one stored login. It has been deleted; `revoked` says whether the provider knows. */
-export interface Ended {
+export interface LogoutResult {
   revoked: boolean;
   /** Why not, or what else the revocation did. */
   detail?: string;
 }
 
-export async function logOut(ctx: Context, profile: Profile, options: LogoutOptions): Promise<Ended[]> {
+export async function logOut(ctx: Context, profile: Profile, options: LogoutOptions): Promise<LogoutResult[]> {
   if (options.forget) await checkEdits(profile.config, removalEdits(profile.config, profile.name));
   const account = await accountOf(ctx, profile);
   // A login may outlive its profile. Without one there may well be no keychain either, and that is no failure.
-  if (!profile.saved && !notedStore(profile) && !(await holdsRecord(account))) return [];
+  if (!profile.saved && !pendingStore(profile) && !(await holdsRecord(account))) return [];
   return account.locked(async (current) => {
     const { saved } = current.profile;
-    const ended: Ended[] = [];
+    const ended: LogoutResult[] = [];
     // The profile's own store comes first: whatever --store names, the secrets must not stay.
-    const noted = notedStore(profile);
+    const noted = pendingStore(profile);
     const stores = [saved && storeOf(saved), noted, saved || !noted ? current.source : undefined];
     for (const store of new Set(stores.filter((each) => each !== undefined))) {
       const result = await end(ctx, await accountOf(ctx, current.profile, store), options);
@@ -51,8 +51,8 @@ function holdsRecord(account: StoredAccount): Promise<boolean> {
   return account.read().then(Boolean, (error: unknown) => error instanceof DamagedRecord);
 }
 
-async function end(ctx: Context, account: StoredAccount, options: LogoutOptions): Promise<Ended | undefined> {
-  let outcome: Ended | undefined;
+async function end(ctx: Context, account: StoredAccount, options: LogoutOptions): Promise<LogoutResult | undefined> {
+  let outcome: LogoutResult | undefined;
   try {
     const login = await account.read();
     if (login) {
@@ -84,7 +84,7 @@ function withFlags({ name, saved }: Profile, login: Login, { revocationEndpoint,
   return { ...login, server: { ...server, provider: flags.provider ?? server.provider, endpoints } };
 }
 
-async function revokeLogin(ctx: Context, profile: Profile, login: Login): Promise<Ended> {
+async function revokeLogin(ctx: Context, profile: Profile, login: Login): Promise<LogoutResult> {
   const { server, refreshToken } = login;
   if (!server) return notRevoked('A pasted token can be revoked only where you got it.');
   const client = clientOf(ctx, profile.settings, login, server);
@@ -112,6 +112,6 @@ async function revokeLogin(ctx: Context, profile: Profile, login: Login): Promis
     : notRevoked(`There was no access token to revoke.${page}`);
 }
 
-function notRevoked(detail: string): Ended {
+function notRevoked(detail: string): LogoutResult {
   return { revoked: false, detail };
 }

@@ -1,36 +1,36 @@
 // Where a pending login is kept. Its profile may not be in the config yet, so a note says which store has it.
 import { accountOf, type StoredAccount } from '../account/account';
-import type { Pending } from '../account/record';
+import type { PendingLogin } from '../account/record';
 import type { Context } from '../common/context';
 import { DevloginError } from '../common/errors';
 import { isProfileName, loginCommand, type Profile } from '../config/profile';
 import type { Config } from '../config/read';
 import { STORES, storeOf } from '../config/settings';
-import { listNotes, readNote, writeNote } from '../store/notes';
+import { listStateFiles, readStateFile, writeStateFile } from '../store/state-files';
 import { profileOfKey, type StoreKind, storageKey } from '../store/store';
 
 export async function findPending(
   ctx: Context,
   profile: Profile,
-): Promise<{ account: StoredAccount; pending: Pending } | undefined> {
-  const store = notedStore(profile) ?? (profile.saved && storeOf(profile.saved));
+): Promise<{ account: StoredAccount; pending: PendingLogin } | undefined> {
+  const store = pendingStore(profile) ?? (profile.saved && storeOf(profile.saved));
   const account = store && (await accountOf(ctx, profile, store));
   const pending = await account?.readPending();
   return account && pending && { account, pending };
 }
 
 export function pendingProfiles({ folder }: Config): string[] {
-  const keys = listNotes(folder).flatMap((name) => /^login-(.+)\.pending$/.exec(name)?.[1] ?? []);
+  const keys = listStateFiles(folder).flatMap((name) => /^login-(.+)\.pending$/.exec(name)?.[1] ?? []);
   return keys.map(profileOfKey).filter(isProfileName);
 }
 
 /** Replaces any earlier one. */
-export async function savePending(ctx: Context, profile: Profile, pending: Pending): Promise<void> {
+export async function savePending(ctx: Context, profile: Profile, pending: PendingLogin): Promise<void> {
   const account = await accountOf(ctx, profile, storeOf(pending.settings));
   await account.locked(async () => {
     await dropPendingElsewhere(ctx, profile, account.source);
     // A read-only folder takes no note, and needs none: its config names the store already.
-    writeNote(profile.config.folder, noteName(profile), account.source);
+    writeStateFile(profile.config.folder, noteName(profile), account.source);
     await account.writePending(pending);
   });
 }
@@ -42,17 +42,17 @@ export async function dropPending(account: StoredAccount): Promise<void> {
 }
 
 export async function dropPendingElsewhere(ctx: Context, profile: Profile, store: StoreKind): Promise<void> {
-  const noted = notedStore(profile);
+  const noted = pendingStore(profile);
   if (noted && noted !== store) await dropPending(await accountOf(ctx, profile, noted));
 }
 
 /** For a record that has been replaced or deleted. */
 export function forgetPending(profile: Profile): void {
-  writeNote(profile.config.folder, noteName(profile), undefined);
+  writeStateFile(profile.config.folder, noteName(profile), undefined);
 }
 
-export function notedStore(profile: Profile): StoreKind | undefined {
-  const text = readNote(profile.config.folder, noteName(profile));
+export function pendingStore(profile: Profile): StoreKind | undefined {
+  const text = readStateFile(profile.config.folder, noteName(profile));
   return STORES.find((store) => store === text);
 }
 
@@ -64,7 +64,7 @@ function noteName({ name }: Profile): string {
 export function notApproved(
   code: 'waiting' | 'login-needed',
   profile: Profile,
-  { device, browser }: Pending,
+  { device, browser }: PendingLogin,
   more = '',
 ): DevloginError {
   const resume = `\`${loginCommand(profile, '--resume')}\``;

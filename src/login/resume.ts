@@ -1,7 +1,7 @@
 // `login --resume`.
 import { isDeepStrictEqual } from 'node:util';
-import { accountOf, assertAlive, boundLogin, mayHaveLogin, type StoredAccount } from '../account/account';
-import type { Login, Pending } from '../account/record';
+import { accountOf, assertUsable, matchingLogin, mayHaveLogin, type StoredAccount } from '../account/account';
+import type { Login, PendingLogin } from '../account/record';
 import type { Context } from '../common/context';
 import { DevloginError } from '../common/errors';
 import { namedProfile, openProfile, type Profile, type Selection } from '../config/profile';
@@ -9,11 +9,11 @@ import { flagOf, SETTING_NAMES, type Settings, storeOf } from '../config/setting
 import type { BrowserRequest } from '../oauth/grants/authorization-code';
 import { lastFailure } from '../oauth/grants/device-poll';
 import { listenForRedirect } from '../oauth/grants/redirect-listener';
-import { advance, nextPollAt, type Step } from './advance';
 import { findPending, notApproved, pendingProfiles } from './pending';
-import { awaitRedirect, type Pastes } from './redirect';
+import { awaitRedirect, type RedirectInput } from './redirect';
+import { advance, nextPollAt, type Step } from './step';
 
-export interface Resumed {
+export interface CompletedLogin {
   account: StoredAccount;
   login: Login;
   /** Absent if another process has finished it. */
@@ -34,8 +34,8 @@ export async function resume(
   profile: Profile,
   flags: Settings,
   timeout: number | undefined,
-  pastes: Pastes,
-): Promise<Resumed> {
+  input: RedirectInput,
+): Promise<CompletedLogin> {
   const deadline = ctx.now() + (timeout ?? Number.POSITIVE_INFINITY);
   const first = (await findPending(ctx, profile))?.pending;
   if (!first) return finishedElsewhere(ctx, profile);
@@ -44,7 +44,7 @@ export async function resume(
   let step = await advance(ctx, profile, { reports: true });
   if (step.state === 'waiting' && step.pending.browser) {
     const ms = Math.min(deadline, step.pending.expiresAt) - ctx.now();
-    step = await awaitBrowser(ctx, profile, step.pending.browser, { pastes, ms, needsPaste: timeout === undefined });
+    step = await awaitBrowser(ctx, profile, step.pending.browser, { input, ms, needsPaste: timeout === undefined });
   }
   let outage: DevloginError | undefined;
   while (step.state === 'waiting') {
@@ -64,7 +64,7 @@ async function awaitBrowser(
   ctx: Context,
   profile: Profile,
   request: BrowserRequest,
-  wait: { pastes: Pastes; ms: number; needsPaste: boolean },
+  wait: { input: RedirectInput; ms: number; needsPaste: boolean },
 ): Promise<Step> {
   const listener = await listenForRedirect(request.redirectUri).catch(() => undefined);
   try {
@@ -79,7 +79,7 @@ async function awaitBrowser(
   }
 }
 
-async function finishedElsewhere(ctx: Context, { name }: Profile, seen?: Pending): Promise<Resumed> {
+async function finishedElsewhere(ctx: Context, { name }: Profile, seen?: PendingLogin): Promise<CompletedLogin> {
   const profile = await openProfile(ctx, { profile: name, flags: {} });
   const account = await accountOf(ctx, profile, storeOf(profile.saved));
   const login = mayHaveLogin(account) ? await account.read() : undefined;
@@ -96,12 +96,12 @@ async function finishedElsewhere(ctx: Context, { name }: Profile, seen?: Pending
       `Profile "${name}" has no pending login.`,
       'Start one with `devlogin login … --no-wait`.',
     );
-  assertAlive(ctx, profile, boundLogin(account, login));
+  assertUsable(ctx, profile, matchingLogin(account, login));
   return { account, login };
 }
 
 /** The first step's flags may be repeated, but a new one would have no effect. */
-function assertSameSettings({ settings }: Pending, flags: Settings): void {
+function assertSameSettings({ settings }: PendingLogin, flags: Settings): void {
   const held: Settings = { flow: 'device', store: 'keychain', ...settings };
   const changed = SETTING_NAMES.find((name) => {
     const [flag, value] = [flags[name], held[name]];

@@ -5,8 +5,8 @@ import type { Socket } from 'node:net';
 import type { Context } from '../common/context';
 import { DevloginError } from '../common/errors';
 import { bareHost } from '../common/url';
-import { proxyFor } from './company-proxy';
 import { networkError, proxyRefusal, Untrusted } from './network-error';
+import { proxyFor } from './outbound-proxy';
 import { connectTcp } from './tcp';
 
 const TIME_LIMIT_MS = 20_000;

@@ -12,7 +12,7 @@ import { Unreachable } from './network-error';
 const RETRY_PAUSES_MS = [250, 1000];
 const LONGEST_PAUSE_MS = 3000;
 
-export interface Request {
+export interface HttpRequest {
   url: string;
   method?: 'GET' | 'POST' | 'DELETE';
   headers?: Record<string, string>;
@@ -21,7 +21,7 @@ export interface Request {
   headersOnly?: boolean;
 }
 
-export interface Response {
+export interface HttpResponse {
   /** Without its query, so fit to print. */
   url: string;
   status: number;
@@ -30,13 +30,13 @@ export interface Response {
 }
 
 /** Sends one request, within the time and size limits. It follows no redirect. */
-export type Http = (request: Request) => Promise<Response>;
+export type Http = (request: HttpRequest) => Promise<HttpResponse>;
 
 export function createHttp(ctx: Context, caFile: string | undefined): Http {
   return async (request) => {
     const url = secureUrl(request.url);
     const started = ctx.now();
-    let response: Response | undefined;
+    let response: HttpResponse | undefined;
     try {
       response = await withConnection(ctx, url, caFile, (socket) => exchange(socket, url, request));
       return response;
@@ -48,7 +48,11 @@ export function createHttp(ctx: Context, caFile: string | undefined): Http {
 }
 
 /** Each request has a connection of its own: a kept one may have gone stale, and a failure on it is ambiguous. */
-async function exchange(socket: Socket, url: URL, { method, headers, body, headersOnly }: Request): Promise<Response> {
+async function exchange(
+  socket: Socket,
+  url: URL,
+  { method, headers, body, headersOnly }: HttpRequest,
+): Promise<HttpResponse> {
   const length = body === undefined ? {} : { 'content-length': Buffer.byteLength(body) };
   const usual = { host: url.host, accept: 'application/json', 'user-agent': `devlogin/${version}`, ...length };
   const request = httpRequest({
@@ -77,7 +81,7 @@ export function secureUrl(address: unknown, base?: string): URL {
 }
 
 /** Repeats an exchange, briefly, while the provider surely has not acted on it. That is safe even for a refresh. */
-export async function withRetries<R extends Response>(ctx: Context, exchange: () => Promise<R>): Promise<R> {
+export async function withRetries<R extends HttpResponse>(ctx: Context, exchange: () => Promise<R>): Promise<R> {
   for (const pause of RETRY_PAUSES_MS) {
     try {
       const response = await exchange();
@@ -93,7 +97,7 @@ export async function withRetries<R extends Response>(ctx: Context, exchange: ()
 }
 
 /** Gets a document that takes no secret, and so may be redirected. */
-export async function getPublic(ctx: Context, http: Http, url: string, redirects = 3): Promise<Response> {
+export async function getPublic(ctx: Context, http: Http, url: string, redirects = 3): Promise<HttpResponse> {
   const response = await withRetries(ctx, () => http({ url }));
   const { location } = response.headers;
   if (!location || redirects === 0 || Math.floor(response.status / 100) !== 3) return response;
@@ -104,7 +108,7 @@ export async function getPublic(ctx: Context, http: Http, url: string, redirects
 }
 
 /** The wait in milliseconds that a reply asks for, or 0. */
-export function retryAfter(ctx: Context, { headers }: Response): number {
+export function retryAfter(ctx: Context, { headers }: HttpResponse): number {
   const value = headers['retry-after'] ?? '';
   const wait = /^\d+$/.test(value) ? Number(value) * 1000 : Date.parse(value) - ctx.now();
   return Math.min(Math.max(wait || 0, 0), Number.MAX_SAFE_INTEGER);

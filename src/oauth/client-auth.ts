@@ -5,14 +5,14 @@ import { appliesTo } from '../providers/hints';
 import type { Client, Credentials, Fields } from './client';
 import { federatedToken } from './federation';
 
-interface Proof {
+interface ClientAuthentication {
   fields?: Fields;
   headers?: Record<string, string>;
 }
 
 const SECRET_HINT = 'Give it with --client-secret-file FILE (- is stdin), or in DEVLOGIN_CLIENT_SECRET.';
 
-export async function authenticate(client: Client, url: string): Promise<Proof> {
+export async function authenticate(client: Client, url: string): Promise<ClientAuthentication> {
   if (client.preset.anonymous) return {};
   const { id, secret } = client.credentials;
   const method = chooseMethod(client);

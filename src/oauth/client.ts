@@ -2,7 +2,7 @@ import type { Context } from '../common/context';
 import { DevloginError } from '../common/errors';
 import type { Flow } from '../common/flows';
 import type { Json } from '../common/json';
-import type { ProofKey } from '../common/token';
+import type { DpopKey } from '../common/token';
 import type { Http } from '../net/http';
 import { presetNamed } from '../providers/choose';
 import type { EndpointName, Preset } from '../providers/preset';
@@ -19,7 +19,7 @@ export interface Credentials {
   /** What the exchange flows present. */
   subjectFile?: string;
   subjectType?: string;
-  dpopKey?: ProofKey;
+  dpopKey?: DpopKey;
 }
 
 /** One OAuth client at one provider. */

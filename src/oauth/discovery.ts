@@ -3,15 +3,22 @@ import { DevloginError, isError } from '../common/errors';
 import { asList, asText, type Json } from '../common/json';
 import { webUrl, withoutSlash } from '../common/url';
 import { type Http, secureUrl } from '../net/http';
-import { type Clues, correctIssuer, expand, PROVIDER_NAMES, presetFor, presetForDocument } from '../providers/choose';
+import {
+  correctIssuer,
+  expand,
+  PROVIDER_NAMES,
+  type PresetSelectors,
+  presetFor,
+  presetForDocument,
+} from '../providers/choose';
 import type { EndpointName, Preset } from '../providers/preset';
 import { GENERIC } from '../providers/presets';
 import { acceptIssuer } from './issuer';
-import { failure, isOutage, type Reply } from './reply';
-import type { Offers, Server } from './server';
-import { type Found, firstDocument } from './well-known';
+import { isOutage, type OAuthResponse, responseError } from './response';
+import type { Capabilities, Server } from './server';
+import { type FetchedDocument, firstDocument } from './well-known';
 
-export interface Query extends Clues {
+export interface DiscoveryRequest extends PresetSelectors {
   /** Absent only if `discoveryUrl` is given. */
   issuer?: string;
   discoveryUrl?: string;
@@ -24,10 +31,10 @@ export interface Query extends Clues {
 
 export interface Discovery {
   server: Server;
-  offers: Offers;
+  capabilities: Capabilities;
 }
 
-export class NoDocument extends DevloginError {}
+export class NoDiscoveryDocument extends DevloginError {}
 
 const DOCUMENT_KEYS = {
   device: 'device_authorization_endpoint',
@@ -39,7 +46,7 @@ const DOCUMENT_KEYS = {
   par: 'pushed_authorization_request_endpoint',
 } as const;
 
-export async function discover(ctx: Context, http: Http, query: Query): Promise<Discovery> {
+export async function discover(ctx: Context, http: Http, query: DiscoveryRequest): Promise<Discovery> {
   const guess = presetFor(query);
   const found = await findDocument(ctx, http, guess, query);
   const document = found && isAbout(query, found.document) ? found.document : undefined;
@@ -59,7 +66,7 @@ export async function discover(ctx: Context, http: Http, query: Query): Promise<
       authMethods: asList(facts.token_endpoint_auth_methods_supported),
       offersDpop: facts.dpop_signing_alg_values_supported ? true : undefined,
     },
-    offers: {
+    capabilities: {
       discovered: facts === document,
       scopes: asList(facts.scopes_supported),
       grants: asList(facts.grant_types_supported),
@@ -70,17 +77,22 @@ export async function discover(ctx: Context, http: Http, query: Query): Promise<
   };
 }
 
-function settlePreset(guess: Preset, query: Query, document: Json | undefined): Preset {
+function settlePreset(guess: Preset, query: DiscoveryRequest, document: Json | undefined): Preset {
   if (!document) return guess;
   if (guess.discovery === 'replaces' && document[DOCUMENT_KEYS[query.start]]) return GENERIC;
   return guess === GENERIC && !query.provider ? (presetForDocument(document) ?? GENERIC) : guess;
 }
 
-function askedIssuer(preset: Preset, { issuer, discoveryUrl }: Query): string | undefined {
+function askedIssuer(preset: Preset, { issuer, discoveryUrl }: DiscoveryRequest): string | undefined {
   return issuer && !discoveryUrl ? correctIssuer(preset, issuer) : issuer;
 }
 
-async function findDocument(ctx: Context, http: Http, preset: Preset, query: Query): Promise<Found | undefined> {
+async function findDocument(
+  ctx: Context,
+  http: Http,
+  preset: Preset,
+  query: DiscoveryRequest,
+): Promise<FetchedDocument | undefined> {
   const { discoveryUrl } = query;
   if (preset.discovery === 'none' && !discoveryUrl) return undefined;
   const issuer = askedIssuer(preset, query) ?? '';
@@ -92,7 +104,7 @@ async function findDocument(ctx: Context, http: Http, preset: Preset, query: Que
     if (found) return found;
     // Where discovery is not expected, a page in its place is just the site's catch-all.
     const outage = misses.find((reply) => isOutage(reply) && (isExpected || reply.status >= 500));
-    if (outage) throw failure({ preset }, outage, 'discovery');
+    if (outage) throw responseError({ preset }, outage, 'discovery');
     if (isExpected) throw noDocument(query.discoveryUrl, issuer, misses[0]);
   } catch (error) {
     if (!canDoWithout || !isError(error, 'unavailable')) throw error;
@@ -115,10 +127,10 @@ function placesFor(issuer: string, preset: Preset, clientId: string | undefined)
   ];
 }
 
-function noDocument(discoveryUrl: string | undefined, issuer: string, miss: Reply | undefined): DevloginError {
+function noDocument(discoveryUrl: string | undefined, issuer: string, miss: OAuthResponse | undefined): DevloginError {
   const said = miss?.error?.text ?? `HTTP ${miss?.status}`;
   if (discoveryUrl) {
-    return new NoDocument(
+    return new NoDiscoveryDocument(
       'usage',
       `${miss?.url} has no discovery document (${said}).`,
       'Check --discovery-url, its query included.',
@@ -126,22 +138,22 @@ function noDocument(discoveryUrl: string | undefined, issuer: string, miss: Repl
   }
   const presets = PROVIDER_NAMES.slice(1).join(', ');
   const hint = `Check the issuer. Or give --discovery-url, or --device-endpoint and --token-endpoint, or --provider (${presets}).`;
-  return new NoDocument('usage', `${issuer} has no discovery document (${said}).`, hint);
+  return new NoDiscoveryDocument('usage', `${issuer} has no discovery document (${said}).`, hint);
 }
 
-function isSpelledOut({ endpoints, start }: Query): boolean {
+function isSpelledOut({ endpoints, start }: DiscoveryRequest): boolean {
   return !!endpoints.token && !!endpoints[start];
 }
 
 /** A login by endpoints alone has their host for its issuer, and the document at its root may be another service's. */
-function isAbout(query: Query, document: Json): boolean {
+function isAbout(query: DiscoveryRequest, document: Json): boolean {
   const { token = '' } = query.endpoints;
   if (query.discoveryUrl || !isSpelledOut(query) || query.issuer !== new URL(token).origin) return true;
   const namesHost = withoutSlash(asText(document.issuer) ?? '') === query.issuer;
   return namesHost && webUrl(document.token_endpoint, query.issuer)?.href === token;
 }
 
-function endpointsOf(preset: Preset, document: Json, query: Query, issuer: string): Server['endpoints'] {
+function endpointsOf(preset: Preset, document: Json, query: DiscoveryRequest, issuer: string): Server['endpoints'] {
   const published = { ...withDeviceEndpoint(document) };
   // RFC 9126 costs a request and shortens the address's life, so it is used only where it is required.
   if (document.require_pushed_authorization_requests !== true) published[DOCUMENT_KEYS.par] = undefined;

@@ -2,20 +2,25 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { calculateJwkThumbprint, SignJWT } from 'jose';
 import type { Context } from '../common/context';
-import type { ProofKey } from '../common/token';
+import type { DpopKey } from '../common/token';
 import { withoutQuery } from '../common/url';
 
-export interface Target {
+export interface ProofRequest {
   method: string;
   url: URL;
 }
 
-export function thumbprint({ d: _private, ...jwk }: ProofKey): Promise<string> {
+export function thumbprint({ d: _private, ...jwk }: DpopKey): Promise<string> {
   return calculateJwkThumbprint(jwk);
 }
 
 /** `token` is the access token that goes with it, if one does. */
-export function proof(ctx: Context, key: ProofKey, { method, url }: Target, token?: string): Promise<string> {
+export function createProof(
+  ctx: Context,
+  key: DpopKey,
+  { method, url }: ProofRequest,
+  token?: string,
+): Promise<string> {
   const { d: _private, ...jwk } = key;
   const claims = {
     jti: randomUUID(),
@@ -29,7 +34,7 @@ export function proof(ctx: Context, key: ProofKey, { method, url }: Target, toke
 }
 
 /** Keeps the nonce that a reply brings for the next proof to its origin. True if it brings one. */
-export function noteNonce(ctx: Context, url: URL, nonce: unknown): boolean {
+export function rememberNonce(ctx: Context, url: URL, nonce: unknown): boolean {
   if (typeof nonce === 'string') nonces(ctx).set(url.origin, nonce);
   return typeof nonce === 'string';
 }

@@ -1,9 +1,9 @@
 // Finds the error in a reply's body, wherever it stands and however it is spelt.
 import { asText, isObject, type Json } from '../common/json';
-import { plain, shorten } from '../common/text';
+import { printable, shorten } from '../common/text';
 
 /** The standard code, and "code: description", fit to print. */
-export interface ReplyError {
+export interface OAuthError {
   code: string;
   text: string;
 }
@@ -28,7 +28,7 @@ const ANSWER_KEYS = ['access_token', 'device_code', 'request_uri', 'sub', 'user'
 const SEARCH_DEPTH = 4;
 
 /** `secrets` are hidden in the text. `fallback` stands in for a code where a failure has only a message. */
-export function errorIn(body: Json, secrets: string[] = [], fallback?: string): ReplyError | undefined {
+export function errorIn(body: Json, secrets: string[] = [], fallback?: string): OAuthError | undefined {
   const isAnswer = ANSWER_KEYS.some((key) => body[key]);
   const named = namedCode(body, isAnswer);
   const found = isAnswer || ALIASES.has(named ?? '') ? undefined : (specificCode(named) ?? specificCode(body));
@@ -37,7 +37,7 @@ export function errorIn(body: Json, secrets: string[] = [], fallback?: string): 
   if (!code) return undefined;
   const text = [...new Set([code, named, description].filter(Boolean))].join(': ');
   const hidden = secrets.flatMap(spellings).reduce((shown, secret) => shown.replaceAll(secret, '[hidden]'), text);
-  return { code: ALIASES.get(code) ?? code, text: shorten(plain(hidden), 400) };
+  return { code: ALIASES.get(code) ?? code, text: shorten(printable(hidden), 400) };
 }
 
 /** What the body puts forward as its code, standard or not. */

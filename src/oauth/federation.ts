@@ -6,7 +6,7 @@ import { isTokenText, jwtPart, pastedToken } from '../common/token';
 import { secureUrl, withRetries } from '../net/http';
 import { JOB_IDENTITY_HINT, jobIdentityService } from '../providers/ci';
 import { audienceFor, type Client } from './client';
-import { failure, readReply } from './reply';
+import { parseResponse, responseError } from './response';
 
 interface Wanted {
   flag: string;
@@ -33,8 +33,8 @@ async function jobIdentity(client: Client, { url: calledUrl, lack }: Wanted): Pr
   const usual = preset.federatedAudience?.find(([pattern]) => pattern.test(server.issuer))?.[1];
   url.searchParams.set('audience', audienceFor(client, calledUrl, usual));
   const request = { url: url.href, headers: { authorization: `Bearer ${service.bearer}` } };
-  const reply = readReply(await withRetries(ctx, () => http(request)), [service.bearer]);
+  const reply = parseResponse(await withRetries(ctx, () => http(request)), [service.bearer]);
   if (isTokenText(reply.body?.value)) return reply.body.value;
-  const { code, message, hint } = failure(client, reply, "the job's identity token");
+  const { code, message, hint } = responseError(client, reply, "the job's identity token");
   throw new DevloginError(code, message, code === 'unavailable' ? hint : JOB_IDENTITY_HINT);
 }

@@ -7,7 +7,7 @@ import { jwtPart } from '../common/token';
 import { getPublic } from '../net/http';
 import type { Client } from './client';
 import { expectedIssuer } from './issuer';
-import { failure, readReply } from './reply';
+import { parseResponse, responseError } from './response';
 
 export const LEEWAY_S = 300;
 
@@ -63,8 +63,8 @@ function checkClaims({ ctx, server, preset, credentials }: Client, claims: Json,
 }
 
 async function getKeys(client: Client, url: string): Promise<JSONWebKeySet> {
-  const reply = readReply(await getPublic(client.ctx, client.http, url));
-  if (!Array.isArray(reply.body?.keys)) throw failure(client, reply, 'the request for its keys');
+  const reply = parseResponse(await getPublic(client.ctx, client.http, url));
+  if (!Array.isArray(reply.body?.keys)) throw responseError(client, reply, 'the request for its keys');
   return { keys: reply.body.keys.filter(isObject) };
 }
 

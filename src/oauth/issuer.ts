@@ -6,7 +6,7 @@ import { shorten } from '../common/text';
 import { isSecure, webUrl, withoutSlash } from '../common/url';
 import type { Preset } from '../providers/preset';
 import type { Server } from './server';
-import type { Found } from './well-known';
+import type { FetchedDocument } from './well-known';
 
 const GUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
 const ANY_TENANT = '{tenantid}';
@@ -17,7 +17,7 @@ export class IssuerMismatch extends DevloginError {}
 export function acceptIssuer(
   preset: Preset,
   asked: string | undefined,
-  found: Found,
+  found: FetchedDocument,
 ): Pick<Server, 'issuer' | 'publishedIssuer'> {
   const published = asText(found.document.issuer) ?? '';
   const url = webUrl(published);

@@ -1,28 +1,28 @@
 // When an access token expires, from what providers really say about it.
 import { describeToken, IMPLAUSIBLE_LIFE_S, jwtPart } from '../common/token';
-import { invalidReply, type Reply } from './reply';
+import { invalidResponse, type OAuthResponse } from './response';
 
 /** A time since 1970 is believed only if it is less than this far ahead. */
 const YEAR_MS = 366 * 86_400_000;
 
 /** Counted from `askedAt`, the local time of the request, so that a wrong clock on either side does not matter. */
-export function expiryOf(reply: Reply, token: string, askedAt: number): number | undefined {
+export function expiryOf(reply: OAuthResponse, token: string, requestedAt: number): number | undefined {
   const seconds = statedSeconds(reply);
   if (seconds > 0 && seconds < IMPLAUSIBLE_LIFE_S) {
     // A JWT's own lifetime wins if it is the shorter: the reply may be in milliseconds.
-    return askedAt + Math.min(seconds * 1000, ownLife(token) ?? Number.POSITIVE_INFINITY);
+    return requestedAt + Math.min(seconds * 1000, ownLife(token) ?? Number.POSITIVE_INFINITY);
   }
   // 0 and -1 mean "never" or "unknown", and a huge number may be a time, in seconds or milliseconds.
   return (
-    ownExpiry(token, askedAt) ??
-    [seconds * 1000, seconds].find((time) => seconds > 0 && time > askedAt && time < askedAt + YEAR_MS)
+    ownExpiry(token, requestedAt) ??
+    [seconds * 1000, seconds].find((time) => seconds > 0 && time > requestedAt && time < requestedAt + YEAR_MS)
   );
 }
 
-function statedSeconds(reply: Reply): number {
+function statedSeconds(reply: OAuthResponse): number {
   const value = reply.body?.expires_in ?? '';
   if (typeof value === 'number' || typeof value === 'string') return Number(value);
-  throw invalidReply(reply, 'expires_in is not a number of seconds');
+  throw invalidResponse(reply, 'expires_in is not a number of seconds');
 }
 
 function ownLife(token: string): number | undefined {
@@ -31,11 +31,11 @@ function ownLife(token: string): number | undefined {
   return seconds > 0 && seconds < IMPLAUSIBLE_LIFE_S ? seconds * 1000 : undefined;
 }
 
-function ownExpiry(token: string, askedAt: number): number | undefined {
-  const { expiresAt } = describeToken(token, askedAt);
+function ownExpiry(token: string, requestedAt: number): number | undefined {
+  const { expiresAt } = describeToken(token, requestedAt);
   if (expiresAt === undefined) return undefined;
   const life = ownLife(token);
   // A new token that looks expired, or that would outlast its own lifetime, shows that the clocks differ.
-  const clocksDiffer = expiresAt <= askedAt || (life !== undefined && expiresAt > askedAt + life);
-  return clocksDiffer ? life && askedAt + life : expiresAt;
+  const clocksDiffer = expiresAt <= requestedAt || (life !== undefined && expiresAt > requestedAt + life);
+  return clocksDiffer ? life && requestedAt + life : expiresAt;
 }

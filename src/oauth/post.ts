@@ -1,11 +1,11 @@
 // A client's requests to the provider's endpoints.
-import type { ProofKey } from '../common/token';
-import { type Request, withRetries } from '../net/http';
+import type { DpopKey } from '../common/token';
+import { type HttpRequest, withRetries } from '../net/http';
 import type { EndpointName } from '../providers/preset';
 import { type Client, endpoint, type Fields } from './client';
 import { authenticate } from './client-auth';
-import type { Target } from './dpop';
-import { type Reply, readReply } from './reply';
+import type { ProofRequest } from './dpop';
+import { type OAuthResponse, parseResponse } from './response';
 
 const SECRET_FIELDS = [
   'device_code',
@@ -19,7 +19,7 @@ const SECRET_FIELDS = [
 ];
 
 /** One authenticated request, as a form or, where the endpoint insists, as JSON. */
-export function postOnce(client: Client, name: EndpointName, fields: Fields): Promise<Reply> {
+export function postOnce(client: Client, name: EndpointName, fields: Fields): Promise<OAuthResponse> {
   const target = { method: 'POST', url: new URL(endpoint(client.server, name)) };
   const key = name === 'revocation' ? undefined : client.credentials.dpopKey;
   return withProof(client, key, target, undefined, (dpop) => send(client, name, fields, dpop));
@@ -28,24 +28,29 @@ export function postOnce(client: Client, name: EndpointName, fields: Fields): Pr
 /** Gives `ask` the DPoP header, if there is a key. A server that wants a nonce in it is asked once more. */
 export async function withProof(
   { ctx }: Client,
-  key: ProofKey | undefined,
-  target: Target,
+  key: DpopKey | undefined,
+  target: ProofRequest,
   token: string | undefined,
-  ask: (headers: Record<string, string>) => Promise<Reply>,
-): Promise<Reply> {
+  ask: (headers: Record<string, string>) => Promise<OAuthResponse>,
+): Promise<OAuthResponse> {
   if (!key) return ask({});
-  const { noteNonce, proof } = await import('./dpop');
-  const attempt = async (mayRepeat: boolean): Promise<Reply> => {
-    const reply = await ask({ dpop: await proof(ctx, key, target, token) });
+  const { rememberNonce, createProof } = await import('./dpop');
+  const attempt = async (mayRepeat: boolean): Promise<OAuthResponse> => {
+    const reply = await ask({ dpop: await createProof(ctx, key, target, token) });
     const wantsNonce =
-      noteNonce(ctx, target.url, reply.headers['dpop-nonce']) && reply.error?.code === 'use_dpop_nonce';
+      rememberNonce(ctx, target.url, reply.headers['dpop-nonce']) && reply.error?.code === 'use_dpop_nonce';
     return wantsNonce && mayRepeat ? attempt(false) : reply;
   };
   return attempt(true);
 }
 
 /** The client's proof is made anew each time, as an assertion is good for one use. */
-async function send(client: Client, name: EndpointName, fields: Fields, more: Record<string, string>): Promise<Reply> {
+async function send(
+  client: Client,
+  name: EndpointName,
+  fields: Fields,
+  more: Record<string, string>,
+): Promise<OAuthResponse> {
   const url = endpoint(client.server, name);
   const proof = await authenticate(client, url);
   const all: Fields = { ...fields, ...proof.fields };
@@ -58,17 +63,17 @@ async function send(client: Client, name: EndpointName, fields: Fields, more: Re
   }
   const basic = proof.headers?.authorization?.replace('Basic ', '');
   const secrets = [...SECRET_FIELDS.map((field) => all[field]), client.credentials.secret, basic];
-  return readReply(
+  return parseResponse(
     response,
     secrets.filter((secret) => typeof secret === 'string'),
   );
 }
 
-export function post(client: Client, name: EndpointName, fields: Fields): Promise<Reply> {
+export function post(client: Client, name: EndpointName, fields: Fields): Promise<OAuthResponse> {
   return withRetries(client.ctx, () => postOnce(client, name, fields));
 }
 
-export function asJson(fields: Fields): Pick<Request, 'headers' | 'body'> {
+export function asJson(fields: Fields): Pick<HttpRequest, 'headers' | 'body'> {
   const body = JSON.stringify(fields, (_key, value) => (Array.isArray(value) && value.length === 1 ? value[0] : value));
   return { headers: { 'content-type': 'application/json' }, body };
 }
@@ -81,6 +86,6 @@ export function toParams(fields: Fields): URLSearchParams {
   return params;
 }
 
-function asForm(fields: Fields): Pick<Request, 'headers' | 'body'> {
+function asForm(fields: Fields): Pick<HttpRequest, 'headers' | 'body'> {
   return { headers: { 'content-type': 'application/x-www-form-urlencoded' }, body: toParams(fields).toString() };
 }

@@ -2,12 +2,12 @@
 import type { Context } from '../common/context';
 import { DevloginError } from '../common/errors';
 import { asList, asText } from '../common/json';
-import { plain, shorten } from '../common/text';
+import { printable, shorten } from '../common/text';
 import { isSecure, webUrl, withoutSlash } from '../common/url';
-import { type Http, type Request, type Response, withRetries } from '../net/http';
+import { type Http, type HttpRequest, type HttpResponse, withRetries } from '../net/http';
 import { GENERIC } from '../providers/presets';
 import { readChallenges } from './challenge';
-import { failure } from './reply';
+import { responseError } from './response';
 import { firstDocument } from './well-known';
 
 const LONGEST_URL = 2048;
@@ -15,20 +15,20 @@ const MOST_SCOPES = 200;
 /** RFC 6749 §3.3. */
 const SCOPE = /^[!#-[\]-~]{1,256}$/;
 /** For servers that challenge only a POST. To an MCP server it is a read, and to any other API nonsense. */
-const POST: Omit<Request, 'url'> = {
+const POST: Omit<HttpRequest, 'url'> = {
   method: 'POST',
   headers: { 'content-type': 'application/json', accept: 'application/json, text/event-stream' },
   body: '{"jsonrpc":"2.0","id":1,"method":"tools/list"}',
 };
 
-export interface Protection {
+export interface ProtectedResource {
   /** It answered 401. */
   challenged: boolean;
   scopes: string[];
   metadata?: { resource: string; issuers: string[]; needsDpop: boolean };
 }
 
-export async function askApi(ctx: Context, http: Http, api: URL): Promise<Protection> {
+export async function probeApi(ctx: Context, http: Http, api: URL): Promise<ProtectedResource> {
   const first = await probe(ctx, http, api, {});
   const response =
     first.status === 401 && first.headers['www-authenticate'] ? first : await probe(ctx, http, api, POST);
@@ -42,14 +42,14 @@ export async function askApi(ctx: Context, http: Http, api: URL): Promise<Protec
   const pointer = param('resource_metadata');
   const root = `${api.origin}/.well-known/oauth-protected-resource`;
   const places = [
-    ...(pointer ? [checkedUrl(pointer, 'resource_metadata', api)] : []),
+    ...(pointer ? [requireHttpsUrl(pointer, 'resource_metadata', api)] : []),
     root + withoutSlash(api.pathname),
     root,
   ];
   const { found, misses } = await firstDocument(ctx, http, places, 'resource');
   // Without this, a passing outage would be taken for a server that has no metadata.
   const outage = misses.find(({ status }) => status >= 500 || status === 429);
-  if (outage) throw failure({ preset: GENERIC }, outage, 'its metadata');
+  if (outage) throw responseError({ preset: GENERIC }, outage, 'its metadata');
 
   const document = found?.document ?? {};
   const scopes = checkedScopes(param('scope')?.split(' ') ?? asList(document.scopes_supported) ?? []);
@@ -62,8 +62,8 @@ export async function askApi(ctx: Context, http: Http, api: URL): Promise<Protec
 }
 
 /** Follows the redirect of a server that adds or drops a final slash. */
-async function probe(ctx: Context, http: Http, api: URL, request: Omit<Request, 'url'>): Promise<Response> {
-  const ask = (url: URL): Promise<Response> =>
+async function probe(ctx: Context, http: Http, api: URL, request: Omit<HttpRequest, 'url'>): Promise<HttpResponse> {
+  const ask = (url: URL): Promise<HttpResponse> =>
     withRetries(ctx, () => http({ ...request, url: url.href, headersOnly: true }));
   const response = await ask(api);
   const next = webUrl(response.headers.location, api.href);
@@ -78,10 +78,10 @@ export function covers(resource: string, api: URL): boolean {
   return `${withoutSlash(api.pathname)}/`.startsWith(`${withoutSlash(url.pathname)}/`);
 }
 
-export function checkedUrl(text: string, name: string, base?: URL): string {
+export function requireHttpsUrl(text: string, name: string, base?: URL): string {
   const url = isPlainUrl(text) ? webUrl(text, base?.href) : undefined;
   if (url && isSecure(url)) return url.href;
-  throw unusable(`its ${name}, ${quoted(text)}, is not an HTTPS address`);
+  throw invalidMetadata(`its ${name}, ${quoted(text)}, is not an HTTPS address`);
 }
 
 function isPlainUrl(text: string): boolean {
@@ -91,22 +91,22 @@ function isPlainUrl(text: string): boolean {
 function checkedScopes(listed: string[]): string[] {
   const scopes = [...new Set(listed.filter(Boolean))];
   const bad = scopes.find((scope) => !SCOPE.test(scope));
-  if (bad) throw unusable(`${quoted(bad)} is not a scope`);
-  if (scopes.length > MOST_SCOPES) throw unusable(`it names more than ${MOST_SCOPES} scopes`);
+  if (bad) throw invalidMetadata(`${quoted(bad)} is not a scope`);
+  if (scopes.length > MOST_SCOPES) throw invalidMetadata(`it names more than ${MOST_SCOPES} scopes`);
   return scopes;
 }
 
 export function quoted(text: string): string {
-  return `"${shorten(plain(text), 200)}"`;
+  return `"${shorten(printable(text), 200)}"`;
 }
 
-export const BY_HAND =
+export const MANUAL_SETUP_HINT =
   'If you know its issuer, give no address, but --issuer URL, --client-id ID or --register, and --api-url URL.';
 
-export function unusable(fault: string): DevloginError {
+export function invalidMetadata(fault: string): DevloginError {
   return new DevloginError(
     'failed',
     `What the API says of itself can't be used: ${fault}.`,
-    `Tell its operator. ${BY_HAND}`,
+    `Tell its operator. ${MANUAL_SETUP_HINT}`,
   );
 }

@@ -2,8 +2,8 @@
 import { type Client, endpoint, type Fields } from './client';
 import { basicAuth } from './client-auth';
 import { asJson, post } from './post';
-import { refusal } from './refusal';
-import { isSuccess, isWebPage, type Reply, readReply } from './reply';
+import { requestError } from './request-error';
+import { isSuccess, isWebPage, type OAuthResponse, parseResponse } from './response';
 
 export function canRevoke({ server, preset, credentials }: Client): boolean {
   return !!server.endpoints.revocation && (preset.revocation?.by !== 'delete' || !!credentials.secret);
@@ -11,15 +11,19 @@ export function canRevoke({ server, preset, credentials }: Client): boolean {
 
 export async function revoke(client: Client, token: string, kind: 'refresh_token' | 'access_token'): Promise<void> {
   const reply = await send(client, token, kind);
-  if (!isSuccess(reply) || isWebPage(reply)) throw refusal(client, reply, 'the revocation');
+  if (!isSuccess(reply) || isWebPage(reply)) throw requestError(client, reply, 'the revocation');
 }
 
-async function send(client: Client, token: string, kind: string): Promise<Reply> {
+async function send(client: Client, token: string, kind: string): Promise<OAuthResponse> {
   const { id, secret = '' } = client.credentials;
-  const sendJson = async (method: 'POST' | 'DELETE', fields: Fields, proof: Record<string, string>): Promise<Reply> => {
+  const sendJson = async (
+    method: 'POST' | 'DELETE',
+    fields: Fields,
+    proof: Record<string, string>,
+  ): Promise<OAuthResponse> => {
     const { headers, body } = asJson(fields);
     const request = { url: endpoint(client.server, 'revocation'), method, headers: { ...headers, ...proof }, body };
-    return readReply(await client.http(request), [token, secret].filter(Boolean));
+    return parseResponse(await client.http(request), [token, secret].filter(Boolean));
   };
   switch (client.preset.revocation?.by) {
     case 'delete':

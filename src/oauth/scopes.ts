@@ -1,4 +1,4 @@
-import { words } from '../common/text';
+import { splitList } from '../common/text';
 import type { Preset } from '../providers/preset';
 import type { Client } from './client';
 
@@ -34,7 +34,7 @@ export function warnOfMissingScopes(
   granted: string | undefined,
 ): void {
   if (!named || granted === undefined) return;
-  const missing = apiScopes(named).filter((scope) => !isGranted(preset, scope, apiScopes(words(granted))));
+  const missing = apiScopes(named).filter((scope) => !isGranted(preset, scope, apiScopes(splitList(granted))));
   if (missing.length > 0)
     ctx.warn(`The provider did not grant ${missing.join(', ')}. The token's scope is "${granted}".`);
 }

@@ -12,7 +12,7 @@ export interface Server {
 }
 
 /** What else discovery said, which matters only while logging in. */
-export interface Offers {
+export interface Capabilities {
   discovered: boolean;
   scopes?: string[];
   grants?: string[];

@@ -1,22 +1,22 @@
 import { asText, isObject, type Json } from '../common/json';
-import { type Token, withProofKey } from '../common/token';
+import { type Token, withDpopKey } from '../common/token';
 import { type Client, endpoint } from './client';
 import { withProof } from './post';
-import { refusal } from './refusal';
-import { isOutage, isSuccess, readReply } from './reply';
+import { requestError } from './request-error';
+import { isOutage, isSuccess, parseResponse } from './response';
 
 /** The claims about a token's user, or nothing if the provider does not accept the token. */
 export async function requestUserinfo(client: Client, token: Token): Promise<Json | undefined> {
   const url = endpoint(client.server, 'userinfo');
-  const { value, proofKey } = withProofKey(token, client.credentials.dpopKey);
-  const authorization = `${proofKey ? 'DPoP' : 'Bearer'} ${value}`;
-  const reply = await withProof(client, proofKey, { method: 'GET', url: new URL(url) }, value, async (dpop) =>
-    readReply(await client.http({ url, headers: { authorization, ...dpop } }), [value]),
+  const { value, dpopKey } = withDpopKey(token, client.credentials.dpopKey);
+  const authorization = `${dpopKey ? 'DPoP' : 'Bearer'} ${value}`;
+  const reply = await withProof(client, dpopKey, { method: 'GET', url: new URL(url) }, value, async (dpop) =>
+    parseResponse(await client.http({ url, headers: { authorization, ...dpop } }), [value]),
   );
   // Session endpoints answer a dead token with `null`.
   if (reply.text.trim() === 'null') return undefined;
   if (!isOutage(reply) && (reply.status === 401 || reply.error?.code === 'invalid_token')) return undefined;
-  if (!isSuccess(reply) || !reply.body) throw refusal(client, reply, 'the request for user info');
+  if (!isSuccess(reply) || !reply.body) throw requestError(client, reply, 'the request for user info');
   return userClaims(!reply.body.sub && isObject(reply.body.user) ? reply.body.user : reply.body);
 }
 

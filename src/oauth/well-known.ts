@@ -1,9 +1,9 @@
 import type { Context } from '../common/context';
 import { asText, type Json } from '../common/json';
 import { getPublic, type Http } from '../net/http';
-import { isSuccess, type Reply, readReply } from './reply';
+import { isSuccess, type OAuthResponse, parseResponse } from './response';
 
-export interface Found {
+export interface FetchedDocument {
   url: string;
   document: Json;
 }
@@ -14,10 +14,10 @@ export async function firstDocument(
   http: Http,
   places: string[],
   key: string,
-): Promise<{ found?: Found; misses: Reply[] }> {
-  const misses: Reply[] = [];
+): Promise<{ found?: FetchedDocument; misses: OAuthResponse[] }> {
+  const misses: OAuthResponse[] = [];
   for (const url of new Set(places)) {
-    const reply = readReply(await getPublic(ctx, http, url));
+    const reply = parseResponse(await getPublic(ctx, http, url));
     if (isSuccess(reply) && reply.body && asText(reply.body[key]))
       return { found: { url, document: reply.body }, misses };
     misses.push(reply);

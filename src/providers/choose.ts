@@ -6,7 +6,7 @@ import { GENERIC, PRESETS } from './presets';
 
 export const PROVIDER_NAMES = PRESETS.map((preset) => preset.name);
 
-export interface Clues {
+export interface PresetSelectors {
   provider?: string;
   issuer?: string;
   flow?: string;
@@ -21,7 +21,7 @@ export function presetNamed(name: string): Preset {
 }
 
 /** The preset named, else the one that the issuer's address gives away. */
-export function presetFor({ provider, issuer = '', flow = 'device', resource }: Clues): Preset {
+export function presetFor({ provider, issuer = '', flow = 'device', resource }: PresetSelectors): Preset {
   if (provider) return presetNamed(provider);
   // Entra's v1 endpoints do serve the other flows, to one who names the API in v1's way.
   const meansEntraV1 =

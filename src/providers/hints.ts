@@ -38,17 +38,17 @@ const STANDARD_HINTS: Hint[] = [
 ];
 
 /** Who is asking, as far as advice depends on it. */
-export interface Asker {
+export interface HintContext {
   preset: Preset;
   flow?: Flow;
 }
 
 /** The provider's own fix for an error, which also shows that set-up is at fault and not the person. */
-export function presetHint({ preset, flow }: Asker, error: string): string | undefined {
+export function presetHint({ preset, flow }: HintContext, error: string): string | undefined {
   return match(preset.hints ?? [], flow, error);
 }
 
-export function hintFor(asker: Asker, error: string): string | undefined {
+export function hintFor(asker: HintContext, error: string): string | undefined {
   return presetHint(asker, error) ?? match(STANDARD_HINTS, asker.flow, error);
 }
 

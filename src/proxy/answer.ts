@@ -1,7 +1,7 @@
 // The proxy's own answers.
 import type { ServerResponse } from 'node:http';
 import { DevloginError, messageOf } from '../common/errors';
-import { plainJson } from '../common/text';
+import { printableJson } from '../common/text';
 
 export class Refusal extends Error {
   constructor(
@@ -22,7 +22,7 @@ export function refusalFor(status: 502 | 503, error: unknown): Refusal {
 export function refuse(response: ServerResponse, { status, message, hint }: Refusal): void {
   // Cutting the connection is the only way left to say that an answer is not whole.
   if (response.headersSent) return void response.destroy();
-  const body = `${plainJson({ error: message, hint })}\n`;
+  const body = `${printableJson({ error: message, hint })}\n`;
   response
     .writeHead(status, { 'content-type': 'application/json', 'content-length': Buffer.byteLength(body) })
     .end(body);

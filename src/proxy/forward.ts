@@ -1,6 +1,6 @@
 import type { Context } from '../common/context';
 import { systemCode } from '../common/errors';
-import { noteNonce, proof } from '../oauth/dpop';
+import { createProof, rememberNonce } from '../oauth/dpop';
 import { refusalFor } from './answer';
 import { bodyOf } from './body';
 import { headerIn, requestHeaders } from './headers';
@@ -28,14 +28,14 @@ export async function forward({ ctx, api, tokens, upstream }: Route, call: Call)
   let token = tokens.ready() ?? (await tokens.obtain().catch(noToken));
   const tried = { connection: false, nonce: false, token: false };
   for (;;) {
-    const { value, proofKey } = token;
+    const { value, dpopKey } = token;
     // At once, before an earlier attempt can read on past what is kept.
     const content = body?.read();
     const headers = requestHeaders(request.rawHeaders);
-    headers.push('Authorization', `${proofKey ? 'DPoP' : 'Bearer'} ${value}`);
+    headers.push('Authorization', `${dpopKey ? 'DPoP' : 'Bearer'} ${value}`);
     // The path is appended, not resolved, so nothing in it can change the host.
-    if (proofKey)
-      headers.push('DPoP', await proof(ctx, proofKey, { method, url: new URL(api.origin + call.path) }, value));
+    if (dpopKey)
+      headers.push('DPoP', await createProof(ctx, dpopKey, { method, url: new URL(api.origin + call.path) }, value));
 
     let answer: Answer;
     try {
@@ -47,7 +47,7 @@ export async function forward({ ctx, api, tokens, upstream }: Route, call: Call)
       continue;
     }
     const { held } = answer;
-    const hasNonce = proofKey !== undefined && noteNonce(ctx, api, headerIn(answer.headers, 'dpop-nonce'));
+    const hasNonce = dpopKey !== undefined && rememberNonce(ctx, api, headerIn(answer.headers, 'dpop-nonce'));
     if (!held) return tokens.noteAccepted(token);
 
     const fault =

@@ -2,12 +2,12 @@
 import { chmodSync, existsSync, statSync, writeFileSync } from 'node:fs';
 import { DevloginError, messageOf } from '../common/errors';
 import { readSettingFile } from '../common/files';
-import { unguessable } from '../oauth/grants/pkce';
+import { randomValue } from '../oauth/grants/pkce';
 
 export function proxyKey(file: string | undefined): string {
-  if (file === undefined) return unguessable();
+  if (file === undefined) return randomValue();
   try {
-    if (!existsSync(file)) writeFileSync(file, `${unguessable()}\n`, { mode: 0o600, flag: 'wx' });
+    if (!existsSync(file)) writeFileSync(file, `${randomValue()}\n`, { mode: 0o600, flag: 'wx' });
     const entry = statSync(file);
     if (entry.isFile() && entry.mode & 0o077) chmodSync(file, 0o600);
   } catch (error) {

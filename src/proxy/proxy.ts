@@ -7,8 +7,8 @@ import type { Token } from '../common/token';
 import { givenSettings, openProfile } from '../config/profile';
 import type { Settings } from '../config/settings';
 import { withSource } from '../login/with-source';
-import { proxyFor } from '../net/company-proxy';
-import type { Source, TokenRequest } from '../token/source';
+import { proxyFor } from '../net/outbound-proxy';
+import type { TokenRequest, TokenSource } from '../token/source';
 import { validToken } from '../token/valid-token';
 import { refusalFor, refuse } from './answer';
 import { forward } from './forward';
@@ -95,7 +95,7 @@ export async function startProxy(
 }
 
 /** A token from AGENT_TOKEN needs no config, unless the API is named only there. */
-async function settingsOf(ctx: Context, source: Source): Promise<Settings> {
+async function settingsOf(ctx: Context, source: TokenSource): Promise<Settings> {
   if (source.kind === 'account') return source.account.profile.settings;
   const given = givenSettings(ctx, source.request);
   return given.apiUrl ? given : (await openProfile(ctx, source.request)).settings;

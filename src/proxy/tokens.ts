@@ -1,14 +1,14 @@
 // The proxy's token: held in memory, and renewed ahead of its expiry, after a 401, and when the login changes.
 import { lockName } from '../account/account';
-import { isFresh, lasts } from '../account/freshness';
+import { isFresh, isValidFor } from '../account/freshness';
 import type { Context } from '../common/context';
 import { DevloginError, isError } from '../common/errors';
+import { createQueue } from '../common/queue';
 import type { Token } from '../common/token';
-import { inTurn } from '../common/turns';
 import { withSource } from '../login/with-source';
-import { lockStamp } from '../store/lock/means';
+import { lockStamp } from '../store/lock/method';
 import { keepRenewing } from '../token/schedule';
-import { reread, type Source } from '../token/source';
+import { reread, type TokenSource } from '../token/source';
 import { validToken } from '../token/valid-token';
 
 const WATCH_MS = 1000;
@@ -27,8 +27,8 @@ export interface Tokens {
   close(): Promise<void>;
 }
 
-export function keepTokens(ctx: Context, source: Source, first: Token, onToken: (token: Token) => void): Tokens {
-  const take = inTurn();
+export function keepTokens(ctx: Context, source: TokenSource, first: Token, onToken: (token: Token) => void): Tokens {
+  const take = createQueue();
   let token = first;
   let loggedOut = false;
   let failure: { at: number; error: unknown } | undefined;
@@ -37,7 +37,7 @@ export function keepTokens(ctx: Context, source: Source, first: Token, onToken: 
   let replacing: Promise<Token | undefined> | undefined;
   let stamp = stampOf(source);
 
-  const ready = (): Token | undefined => (!loggedOut && lasts(token, ctx.now()) ? token : undefined);
+  const ready = (): Token | undefined => (!loggedOut && isValidFor(token, ctx.now()) ? token : undefined);
 
   function load(rejected?: string): Promise<Token> {
     return take(async () => {
@@ -106,13 +106,13 @@ export function keepTokens(ctx: Context, source: Source, first: Token, onToken: 
   };
 }
 
-function stampOf(source: Source): string {
+function stampOf(source: TokenSource): string {
   if (source.kind === 'variable' || source.account.source === 'env') return '';
   const { profile } = source.account;
   return lockStamp(profile.config.folder, lockName(profile));
 }
 
-async function tokenNow(ctx: Context, source: Source, rejected: string | undefined): Promise<Token> {
+async function tokenNow(ctx: Context, source: TokenSource, rejected: string | undefined): Promise<Token> {
   const request = { ...source.request, rejected };
   if (source.kind === 'variable' || source.account.source === 'env')
     return validToken(ctx, { ...(await reread(source)), request });

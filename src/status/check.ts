@@ -1,6 +1,6 @@
 // `whoami --check`: does the provider still honour the login?
 
-import { type Account, boundLogin, loginNeeded } from '../account/account';
+import { type Account, loginNeeded, matchingLogin } from '../account/account';
 import { clientOf } from '../account/connect';
 import { isFresh, isRenewable } from '../account/freshness';
 import type { Login } from '../account/record';
@@ -10,17 +10,17 @@ import { isUnattended } from '../common/flows';
 import type { Json } from '../common/json';
 import { requestUserinfo } from '../oauth/userinfo';
 import { TOKEN_VARIABLE } from '../token/agent-token';
-import { refreshNow } from '../token/renew';
-import type { Source } from '../token/source';
+import { refreshNow } from '../token/refresh';
+import type { TokenSource } from '../token/source';
 
 /** The source as it is after the check. Where there is nobody to ask, it says so. */
-export async function confirm(ctx: Context, source: Source): Promise<Source> {
+export async function confirm(ctx: Context, source: TokenSource): Promise<TokenSource> {
   if (source.kind === 'variable') {
     ctx.warn(`Not checked: ${TOKEN_VARIABLE} is never sent anywhere.`);
     return source;
   }
   const { account } = source;
-  const login = boundLogin(account, source.login);
+  const login = matchingLogin(account, source.login);
   const verdict = await askUserinfo(ctx, account, login);
   if (verdict === 'accepted') return source;
   // Userinfo also turns away tokens for other APIs, so a refresh has the last word.

@@ -1,13 +1,13 @@
 // Who is signed in, from what was stored.
 
-import { type Account, assertAlive, boundLogin } from '../account/account';
+import { type Account, assertUsable, matchingLogin } from '../account/account';
 import { isRenewable } from '../account/freshness';
 import type { Login } from '../account/record';
 import type { Context } from '../common/context';
 import { asText, type Json } from '../common/json';
 import { jwtPart } from '../common/token';
 import { TOKEN_VARIABLE, variableToken } from '../token/agent-token';
-import type { Source } from '../token/source';
+import type { TokenSource } from '../token/source';
 import { validToken } from '../token/valid-token';
 
 export interface Identity {
@@ -26,9 +26,9 @@ export interface Identity {
   verified: boolean;
 }
 
-export async function identify(ctx: Context, source: Source): Promise<Identity> {
+export async function identify(ctx: Context, source: TokenSource): Promise<Identity> {
   if (source.kind === 'variable') {
-    const { value, scope, expiresAt } = variableToken(ctx, source.note);
+    const { value, scope, expiresAt } = variableToken(ctx, source.execInfo);
     const claims = jwtPart(value, 'claims') ?? {};
     return {
       source: 'env',
@@ -43,8 +43,8 @@ export async function identify(ctx: Context, source: Source): Promise<Identity> 
   const { account } = source;
   // Credentials in the environment are nobody until the provider has accepted them.
   if (account.source === 'env') await validToken(ctx, source);
-  const login = boundLogin(account, account.source === 'env' ? await account.read() : source.login);
-  assertAlive(ctx, account.profile, login);
+  const login = matchingLogin(account, account.source === 'env' ? await account.read() : source.login);
+  assertUsable(ctx, account.profile, login);
   return identityOf(account, login);
 }
 

@@ -5,9 +5,9 @@ import { duration } from '../common/text';
 import type { Profile } from '../config/profile';
 import type { Settings } from '../config/settings';
 import { loginSettings } from '../login/inherit';
-import { proxyFor } from '../net/company-proxy';
-import { createHttp, type Response } from '../net/http';
+import { createHttp, type HttpResponse } from '../net/http';
 import { Unreachable } from '../net/network-error';
+import { proxyFor } from '../net/outbound-proxy';
 import { endpoint } from '../oauth/client';
 import type { Discovery } from '../oauth/discovery';
 import { DEVICE_GRANT } from '../oauth/grants/device';
@@ -55,21 +55,21 @@ export async function checkProvider(ctx: Context, profile: Profile): Promise<Fin
   const reached = { proxy, tls, clock: checkClock(ctx, response) };
   const discovery = await caught(() => discoverFor(ctx, settings));
   if (discovery instanceof DevloginError) return { ...reached, discovery: failed(discovery) };
-  const { server, offers } = discovery;
+  const { server, capabilities } = discovery;
   return {
     ...reached,
     discovery: passed(
-      `${server.issuer}, provider ${server.provider}${offers.discovered ? '' : ', by known endpoints'}`,
+      `${server.issuer}, provider ${server.provider}${capabilities.discovered ? '' : ', by known endpoints'}`,
     ),
     grant: await finding(() => checkGrant(settings, discovery)),
   };
 }
 
-function checkGrant({ flow = 'device' }: Settings, { server, offers }: Discovery): Finding {
+function checkGrant({ flow = 'device' }: Settings, { server, capabilities }: Discovery): Finding {
   endpoint(server, START_OF_FLOW[flow]);
   endpoint(server, 'token');
-  if (!offers.grants) return passed(`the ${flow} flow has its endpoints; the provider lists no grants`);
-  if (offers.grants.includes(GRANT_TYPES[flow])) return passed(`the ${flow} flow is offered`);
+  if (!capabilities.grants) return passed(`the ${flow} flow has its endpoints; the provider lists no grants`);
+  if (capabilities.grants.includes(GRANT_TYPES[flow])) return passed(`the ${flow} flow is offered`);
   // Some providers serve the device grant without listing it, but those have its endpoint.
   const status = flow === 'device' ? 'warn' : 'fail';
   return {
@@ -79,7 +79,7 @@ function checkGrant({ flow = 'device' }: Settings, { server, offers }: Discovery
   };
 }
 
-function checkClock(ctx: Context, response: Response): Finding {
+function checkClock(ctx: Context, response: HttpResponse): Finding {
   // A cache keeps the origin's date, and adds the age.
   const skew = ctx.now() - Date.parse(response.headers.date ?? '') - (Number(response.headers.age) || 0) * 1000;
   if (Number.isNaN(skew)) return skipped('the provider sends no date');

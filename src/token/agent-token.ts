@@ -1,7 +1,7 @@
 // AGENT_TOKEN, and the note that lets a nested devlogin know the variable for its own.
 
 import { existsSync } from 'node:fs';
-import { lasts } from '../account/freshness';
+import { isValidFor } from '../account/freshness';
 import { type Context, variable } from '../common/context';
 import { DevloginError } from '../common/errors';
 import { readSettingFile } from '../common/files';
@@ -12,10 +12,10 @@ import type { Settings } from '../config/settings';
 
 export const TOKEN_VARIABLE = 'AGENT_TOKEN';
 export const FILE_VARIABLE = 'AGENT_TOKEN_FILE';
-export const NOTE_VARIABLE = 'DEVLOGIN_EXEC';
+export const EXEC_INFO_VARIABLE = 'DEVLOGIN_EXEC';
 
 /** How `exec` came by the token that it handed over. It holds no secret. */
-export interface Note {
+export interface ExecInfo {
   /** Absent if no login is stored. */
   profile?: string;
   flags?: Settings;
@@ -24,28 +24,29 @@ export interface Note {
   file?: string;
 }
 
-export function writeNote(token: string, note: Note): string {
-  return JSON.stringify({ mark: markOf(token), ...note });
+export function formatExecInfo(token: string, execInfo: ExecInfo): string {
+  return JSON.stringify({ mark: checksumOf(token), ...execInfo });
 }
 
 /** The note, unless AGENT_TOKEN has been set to something else since. */
-export function readNote(ctx: Context): Note | undefined {
+export function readExecInfo(ctx: Context): ExecInfo | undefined {
   const token = variable(ctx, TOKEN_VARIABLE);
-  const text = variable(ctx, NOTE_VARIABLE);
-  const note = text && token ? parseObject(text) : undefined;
-  return token && note?.mark === markOf(token) ? note : undefined;
+  const text = variable(ctx, EXEC_INFO_VARIABLE);
+  const execInfo = text && token ? parseObject(text) : undefined;
+  return token && execInfo?.mark === checksumOf(token) ? execInfo : undefined;
 }
 
 /** True if a token from outside keeps `token` from using the stored login. */
-export function hidesLogin(ctx: Context): boolean {
-  return !!variable(ctx, TOKEN_VARIABLE) && !readNote(ctx);
+export function variableOverridesLogin(ctx: Context): boolean {
+  return !!variable(ctx, TOKEN_VARIABLE) && !readExecInfo(ctx);
 }
 
-export function variableToken(ctx: Context, note?: Note, minTtl?: number): Token {
+export function variableToken(ctx: Context, execInfo?: ExecInfo, minTtl?: number): Token {
   const text =
-    (note?.file && existsSync(note.file) && readSettingFile(FILE_VARIABLE, note.file)) || variable(ctx, TOKEN_VARIABLE);
+    (execInfo?.file && existsSync(execInfo.file) && readSettingFile(FILE_VARIABLE, execInfo.file)) ||
+    variable(ctx, TOKEN_VARIABLE);
   const token = describeToken(pastedToken(text ?? '', TOKEN_VARIABLE), ctx.now());
-  if (lasts(token, ctx.now(), minTtl)) return token;
+  if (isValidFor(token, ctx.now(), minTtl)) return token;
   const left = (token.expiresAt ?? 0) - ctx.now();
   const fault = left > 0 ? `has only ${duration(left)} left, less than --min-ttl` : `expired ${duration(left)} ago`;
   const hint = 'Set it to a new token. To use the stored login, unset it or pass --ignore-env.';
@@ -53,6 +54,6 @@ export function variableToken(ctx: Context, note?: Note, minTtl?: number): Token
 }
 
 /** 32 bits of FNV-1a: enough to tell tokens apart, too few to reveal one, and no node:crypto to load. */
-function markOf(token: string): number {
+function checksumOf(token: string): number {
   return Buffer.from(token.trim()).reduce((hash, byte) => Math.imul(hash ^ byte, 0x0100_0193) >>> 0, 0x811c_9dc5);
 }

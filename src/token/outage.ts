@@ -5,7 +5,7 @@ import type { Account } from '../account/account';
 import type { Context } from '../common/context';
 import { DevloginError, isError } from '../common/errors';
 import { parseObject } from '../common/json';
-import { readNote, writeNote } from '../store/notes';
+import { readStateFile, writeStateFile } from '../store/state-files';
 import { storageKey } from '../store/store';
 
 /** Runs `ask`, unless the provider has failed another process since `queuedAt`. Hold the account's lock. */
@@ -18,14 +18,14 @@ export async function unlessJustFailed<T>(
   if (account.source === 'env') return ask();
   const { config, name } = account.profile;
   const note = `login-${storageKey(name)}.outage`;
-  const { at, message, hint } = parseObject(readNote(config.folder, note) ?? '') ?? {};
+  const { at, message, hint } = parseObject(readStateFile(config.folder, note) ?? '') ?? {};
   if (Number(at) > queuedAt && Number(at) <= ctx.now()) throw new DevloginError('unavailable', `${message}`, `${hint}`);
-  writeNote(config.folder, note, undefined);
+  writeStateFile(config.folder, note, undefined);
   try {
     return await ask();
   } catch (error) {
     if (!isError(error, 'unavailable')) throw error;
-    writeNote(config.folder, note, JSON.stringify({ at: ctx.now(), message: error.message, hint: error.hint }));
+    writeStateFile(config.folder, note, JSON.stringify({ at: ctx.now(), message: error.message, hint: error.hint }));
     throw error;
   }
 }

@@ -1,9 +1,9 @@
 // The way to a token when the stored one will not do: under the lock, and shared among the processes that wait.
-import { type Account, boundLogin, loginNeeded } from '../account/account';
+import { type Account, loginNeeded, matchingLogin } from '../account/account';
 import { changedSetting } from '../account/binding';
 import { isFresh, isRenewable } from '../account/freshness';
 import type { Login } from '../account/record';
-import { heldToken, otherTarget } from '../account/target';
+import { additionalTarget, storedToken } from '../account/target';
 import type { Context } from '../common/context';
 import { DevloginError, isError, messageOf } from '../common/errors';
 import { duration } from '../common/text';
@@ -48,17 +48,17 @@ export async function replaceToken(
 
 async function renewedToken(ctx: Context, account: Account, request: TokenRequest, queuedAt: number): Promise<Token> {
   const { profile } = account;
-  const login = boundLogin(account, await account.read());
+  const login = matchingLogin(account, await account.read());
   // Another process may have done the work by now.
   if (!needsRenewal(ctx, login, profile, request)) return checked(ctx, login, profile, request);
   const { refusal } = login;
   if (login.refused && refusal && Math.abs(ctx.now() - refusal.at) < REFUSAL_MS) {
-    throw (await import('./renew')).refusedError(profile, login, refusal.said);
+    throw (await import('./refresh')).refusedError(profile, login, refusal.said);
   }
   const renew = async (): Promise<Login> =>
-    (await import('./renew')).renew(ctx, account, login, otherTarget(login, profile));
+    (await import('./refresh')).renew(ctx, account, login, additionalTarget(login, profile));
   const renewed = await (await import('./outage')).unlessJustFailed(ctx, account, queuedAt, renew);
-  const token = heldToken(renewed, profile, request.idToken, ctx.now());
+  const token = storedToken(renewed, profile, request.idToken, ctx.now());
   // What the provider has just issued is handed over however short its life, unless --min-ttl forbids it.
   const isNew = !request.idToken || renewed.idToken !== login.idToken;
   return token && isNew && !request.minTtl ? token : checked(ctx, renewed, profile, request, isNew);
@@ -83,7 +83,7 @@ async function tokenMeanwhile(
 function checked(ctx: Context, login: Login, profile: Profile, request: TokenRequest, isNew = false): Token {
   const usable = usableToken(ctx, login, profile, request);
   if (usable) return usable;
-  const token = heldToken(login, profile, request.idToken, ctx.now());
+  const token = storedToken(login, profile, request.idToken, ctx.now());
   if (request.idToken && login.idTokenFault) {
     const hint =
       'The access token works without it. For an ID token, have the provider sign it with a published key, unencrypted.';

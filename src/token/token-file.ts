@@ -8,7 +8,7 @@ import type { Token } from '../common/token';
 import { deleteFolder, replaceFile } from '../common/write-files';
 import { TOKEN_VARIABLE } from './agent-token';
 import { keepRenewing } from './schedule';
-import { reread, type Source } from './source';
+import { reread, type TokenSource } from './source';
 import { validToken } from './valid-token';
 
 export interface TokenFile {
@@ -17,12 +17,12 @@ export interface TokenFile {
   close(): Promise<void>;
 }
 
-export function keepFresh(ctx: Context, source: Source, first: Token, onToken: (token: Token) => void): TokenFile {
+export function keepFresh(ctx: Context, source: TokenSource, first: Token, onToken: (token: Token) => void): TokenFile {
   const folder = privateFolder(ctx);
   const path = join(folder, 'token');
   process.once('exit', () => deleteFolder(folder));
   replaceFile(path, first.value);
-  if (source.kind === 'variable' && !source.note?.file) {
+  if (source.kind === 'variable' && !source.execInfo?.file) {
     ctx.warn(`The token comes from ${TOKEN_VARIABLE}, so --keep-fresh can't renew it.`);
     return { path, close: async () => {} };
   }

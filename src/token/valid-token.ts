@@ -4,12 +4,12 @@ import { notLoggedIn } from '../account/account';
 import type { Context } from '../common/context';
 import type { Token } from '../common/token';
 import { variableToken } from './agent-token';
-import type { Source } from './source';
+import type { TokenSource } from './source';
 import { needsRenewal, usableToken } from './usable';
 
-export async function validToken(ctx: Context, source: Source): Promise<Token> {
+export async function validToken(ctx: Context, source: TokenSource): Promise<Token> {
   const { request } = source;
-  if (source.kind === 'variable') return variableToken(ctx, source.note, request.minTtl);
+  if (source.kind === 'variable') return variableToken(ctx, source.execInfo, request.minTtl);
   const { account, login } = source;
   const { profile } = account;
   if (!login) throw notLoggedIn(account);

@@ -6,8 +6,8 @@ import { openProfile } from '../../src/config/profile';
 import { readConfig } from '../../src/config/read';
 import { SETTING_NAMES } from '../../src/config/settings';
 import { profileEdits, writeConfig } from '../../src/config/write';
-import { failure, readReply } from '../../src/oauth/reply';
-import { readGrant } from '../../src/oauth/token-reply';
+import { parseResponse, responseError } from '../../src/oauth/response';
+import { readTokenResponse } from '../../src/oauth/token-response';
 import { chunked } from '../../src/store/keychain/chunks';
 import { sandbox } from '../support/sandbox';
 
@@ -16,7 +16,7 @@ fc.configureGlobal({ seed: 8628, numRuns: 300 });
 const anyText = fc.string({ unit: 'binary' });
 const anyValue = fc.oneof(anyText, fc.string(), fc.double(), fc.jsonValue({ maxDepth: 2 }));
 const withKeys = (keys) => fc.dictionary(fc.constantFrom(...keys), anyValue, { maxKeys: 4 });
-const reply = (text, status = 200) => readReply({ url: 'https://id.example/token', status, headers: {}, text });
+const reply = (text, status = 200) => parseResponse({ url: 'https://id.example/token', status, headers: {}, text });
 
 /** What `read` returns; or nothing, if it throws the project's own error. */
 async function unlessRefused(read) {
@@ -44,9 +44,9 @@ test('any reply gives a printable token with a sane expiry, or a clear error', a
   );
   await fc.assert(
     fc.asyncProperty(bodies, fc.integer({ min: 200, max: 599 }), async (text, status) => {
-      const { message } = failure({ preset: { name: 'generic' } }, reply(text, status), 'it');
+      const { message } = responseError({ preset: { name: 'generic' } }, reply(text, status), 'it');
       expect(message).not.toMatch(/\p{Cc}/u);
-      const grant = await unlessRefused(() => readGrant(reply(text, status), 1000));
+      const grant = await unlessRefused(() => readTokenResponse(reply(text, status), 1000));
       if (!grant) return;
       const { value, type, scope = '', expiresAt = 1000 } = grant.token;
       expect(value + type + scope + (grant.refreshToken ?? '')).not.toMatch(/\p{Cc}/u);
@@ -61,9 +61,9 @@ test('a reply reads the same as JSON and as a form', () => {
     fc.property(
       fc.record({ access_token: token, refresh_token: token, expires_in: fc.integer({ min: 1, max: 1e9 - 1 }) }),
       (body) => {
-        const grant = readGrant(reply(JSON.stringify(body)), 0);
+        const grant = readTokenResponse(reply(JSON.stringify(body)), 0);
         expect(grant.token).toMatchObject({ value: body.access_token, expiresAt: body.expires_in * 1000 });
-        expect(readGrant(reply(new URLSearchParams(body).toString()), 0)).toEqual(grant);
+        expect(readTokenResponse(reply(new URLSearchParams(body).toString()), 0)).toEqual(grant);
       },
     ),
   );

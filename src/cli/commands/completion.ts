@@ -5,7 +5,7 @@ import { outline } from '../completion/outline';
 import { powershell } from '../completion/powershell';
 import { zsh } from '../completion/zsh';
 import type { Cli } from '../context';
-import { finish } from '../options';
+import { addCommonOptions } from '../options';
 
 const WRITERS = { bash, zsh, fish, powershell };
 
@@ -13,5 +13,5 @@ export function define(command: Command, cli: Cli, wholeProgram: () => Promise<C
   command
     .addArgument(new Argument('<shell>', 'the shell').choices(Object.keys(WRITERS)))
     .action(async (shell: keyof typeof WRITERS) => cli.print(WRITERS[shell](outline(await wholeProgram()))));
-  finish(command, 'source <(devlogin completion bash)');
+  addCommonOptions(command, 'source <(devlogin completion bash)');
 }

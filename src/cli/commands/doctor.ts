@@ -1,14 +1,14 @@
 import type { Command } from 'commander';
 import { version } from '../../../package.json';
 import { EXIT_CODES } from '../../common/errors';
-import { plain } from '../../common/text';
+import { printable } from '../../common/text';
 import { findHome } from '../../config/folder';
 import type { Selection } from '../../config/profile';
 import { SETTING_NAMES } from '../../config/settings';
 import { examine } from '../../status/doctor';
 import type { Cli } from '../context';
 import { jsonLine } from '../format';
-import { finish, optionsOf, takeSettings } from '../options';
+import { addCommonOptions, optionsOf, takeSettings } from '../options';
 
 export function define(command: Command, cli: Cli): void {
   command
@@ -16,7 +16,7 @@ export function define(command: Command, cli: Cli): void {
     .option('--json', 'print JSON')
     .action(() => doctor(cli, optionsOf(command)));
   takeSettings(command, ['issuer', 'clientId', 'caFile'], SETTING_NAMES);
-  finish(command, 'devlogin doctor', 'devlogin doctor --issuer https://id.example.com --client-id cli');
+  addCommonOptions(command, 'devlogin doctor', 'devlogin doctor --issuer https://id.example.com --client-id cli');
 }
 
 async function doctor(cli: Cli, options: Selection & { json?: boolean }): Promise<void> {
@@ -39,5 +39,5 @@ async function doctor(cli: Cli, options: Selection & { json?: boolean }): Promis
 /** The home folder usually holds the user's name. */
 function shareable(text: string): string {
   const home = findHome() ?? '';
-  return plain(home.length > 1 ? text.replaceAll(home, '~') : text);
+  return printable(home.length > 1 ? text.replaceAll(home, '~') : text);
 }

@@ -5,8 +5,8 @@ import { TOKEN_VARIABLE } from '../../token/agent-token';
 import { runChild } from '../child';
 import { withProxy, withToken } from '../child-env';
 import type { Cli } from '../context';
-import { assertBearer, handOut, mask } from '../hand-out';
-import { collect, finish, optionsOf, takeProxyOptions, takeTokenOptions } from '../options';
+import { assertBearer, getToken, mask } from '../get-token';
+import { addCommonOptions, collect, optionsOf, takeProxyOptions, takeTokenOptions } from '../options';
 
 interface ExecOptions extends ProxyOptions {
   env?: string[];
@@ -32,7 +32,7 @@ export function define(command: Command, cli: Cli): void {
     .option('--file-env <name>', "the same, with the file's path in this too; repeats", collect)
     .action((words) => exec(cli, words, optionsOf(command)));
   takeTokenOptions(command);
-  finish(
+  addCommonOptions(
     command,
     'devlogin exec -- ./deploy.sh',
     'devlogin exec --env GH_TOKEN -- gh repo list',
@@ -66,7 +66,7 @@ async function exec(cli: Cli, command: string[], options: ExecOptions): Promise<
 }
 
 async function prepareToken(cli: Cli, names: string[], options: ExecOptions): Promise<Prepared> {
-  const { token, source } = await handOut(cli, options);
+  const { token, source } = await getToken(cli, options);
   assertBearer(token);
   if (!options.keepFresh && !options.fileEnv) return { env: withToken(cli.env, names, token.value, source) };
   const { keepFresh } = await import('../../token/token-file');

@@ -5,8 +5,8 @@ import type { Selection } from '../../config/profile';
 import { presetFor } from '../../providers/choose';
 import { dropRejected, profileForHost } from '../../token/git';
 import type { Cli } from '../context';
-import { assertBearer, handOut } from '../hand-out';
-import { finish, optionsOf } from '../options';
+import { assertBearer, getToken } from '../get-token';
+import { addCommonOptions, optionsOf } from '../options';
 import { readStdin } from '../terminal/input';
 
 export function define(command: Command, cli: Cli): void {
@@ -14,7 +14,7 @@ export function define(command: Command, cli: Cli): void {
     .description('Give git the token, over HTTPS, for the hosts saved with `login --git-host`.')
     .argument('<operation>', 'get, store or erase')
     .action((operation) => gitCredential(cli, operation, optionsOf(command)));
-  finish(command, "git config --global --add credential.helper '!devlogin git-credential'");
+  addCommonOptions(command, "git config --global --add credential.helper '!devlogin git-credential'");
 }
 
 async function gitCredential(cli: Cli, operation: string, selection: Selection): Promise<void> {
@@ -29,7 +29,7 @@ async function gitCredential(cli: Cli, operation: string, selection: Selection):
   if (!profile) return;
   if (operation === 'erase') return profile.saved && dropRejected(await accountOf(cli, profile), field('password'));
 
-  const { token, source } = await handOut(cli, { ...selection, profile: profile.name });
+  const { token, source } = await getToken(cli, { ...selection, profile: profile.name });
   assertBearer(token);
   const server = source.kind === 'account' ? source.login?.server : undefined;
   const user = presetFor(server ?? profile.settings).gitUser ?? field('username')?.replace(/\r/g, '');

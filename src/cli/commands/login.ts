@@ -1,27 +1,27 @@
 import { type Command, Option } from 'commander';
 import { checkEdits } from '../../account/profiles';
-import type { Login, Pending } from '../../account/record';
+import type { Login, PendingLogin } from '../../account/record';
 import { isUnattended } from '../../common/flows';
 import { pastedToken } from '../../common/token';
 import { loginCommand } from '../../config/profile';
 import { flagOf, SETTING_NAMES } from '../../config/settings';
-import { type Begun, begin, loginUnattended, type Plan } from '../../login/begin';
 import { pastedLogin } from '../../login/complete';
 import { savePending } from '../../login/pending';
 import { profileChanges } from '../../login/profile-changes';
-import { profileToResume, type Resumed, resume } from '../../login/resume';
+import { type CompletedLogin, profileToResume, resume } from '../../login/resume';
 import { saveLogin } from '../../login/save';
-import { keyPageError, type Person, waitForPerson } from '../../login/wait';
+import { type LoginPlan, loginUnattended, type StartedLogin, startLogin } from '../../login/start';
+import { apiKeyPageError, type Person, waitForPerson } from '../../login/wait';
 import { PROVIDER_NAMES } from '../../providers/choose';
 import { identityOf } from '../../status/identity';
 import type { Cli } from '../context';
 import { isoTime, jsonLine, table } from '../format';
-import { warnIfHidden } from '../notices';
-import { durationOf, FIRST_LOGIN, finish, optionsOf, takeSettings } from '../options';
+import { warnIfVariableOverridesLogin } from '../notices';
+import { addCommonOptions, durationOf, FIRST_LOGIN, optionsOf, takeSettings } from '../options';
 import { hasBrowser, openBrowser } from '../terminal/browser';
 import { identityJson } from '../terminal/identity-view';
-import { addressPastes, canPrompt, readSecret } from '../terminal/input';
-import { sayOutcome } from '../terminal/login-outcome';
+import { canPrompt, readSecret, redirectInput } from '../terminal/input';
+import { printLoginResult } from '../terminal/login-outcome';
 import { type PlanOptions, planLogin, withAddress } from '../terminal/login-plan';
 import { createScreen, type Screen } from '../terminal/login-screen';
 
@@ -40,7 +40,7 @@ export function define(command: Command, cli: Cli): void {
     .argument('[url]')
     .action((url) => login(cli, url, optionsOf(command)));
   takeSettings(command, ['issuer', 'clientId', 'scope', 'store', 'flow']);
-  finish(
+  addCommonOptions(
     command,
     'devlogin login https://mcp.example.com/mcp',
     FIRST_LOGIN,
@@ -98,25 +98,25 @@ export function define(command: Command, cli: Cli): void {
 }
 
 async function login(cli: Cli, url: string | undefined, options: LoginOptions): Promise<void> {
-  warnIfHidden(cli);
+  warnIfVariableOverridesLogin(cli);
   const result = options.resume
     ? await resumeLogin(cli, url, options)
     : await newLogin(cli, await planLogin(cli, url, options), options);
   if (!result) return;
   const identity = identityOf(result.account, result.login);
   if (options.json) cli.print(jsonLine({ event: 'done', ...identityJson(identity) }));
-  sayOutcome(cli, result.account.profile, result.settings, result.login, identity);
+  printLoginResult(cli, result.account.profile, result.settings, result.login, identity);
 }
 
-async function resumeLogin(cli: Cli, url: string | undefined, options: LoginOptions): Promise<Resumed> {
+async function resumeLogin(cli: Cli, url: string | undefined, options: LoginOptions): Promise<CompletedLogin> {
   const profile = await profileToResume(cli, withAddress(cli, url, options).selection);
-  return resume(cli, profile, options.flags, options.timeout, addressPastes(cli));
+  return resume(cli, profile, options.flags, options.timeout, redirectInput(cli));
 }
 
 /** Nothing if the login is left pending. */
-async function newLogin(cli: Cli, plan: Plan, options: LoginOptions): Promise<Resumed | undefined> {
+async function newLogin(cli: Cli, plan: LoginPlan, options: LoginOptions): Promise<CompletedLogin | undefined> {
   const { profile } = plan;
-  const save = async (result: Login, settings = plan.settings): Promise<Resumed> => ({
+  const save = async (result: Login, settings = plan.settings): Promise<CompletedLogin> => ({
     account: await saveLogin(cli, profile, settings, result),
     login: result,
     settings,
@@ -125,7 +125,7 @@ async function newLogin(cli: Cli, plan: Plan, options: LoginOptions): Promise<Re
     return save(pastedLogin(cli, plan.settings, pastedToken(await readSecret(cli, 'Token'), 'stdin')));
   if (isUnattended(plan.settings.flow)) return save(await loginUnattended(cli, plan));
 
-  const begun = await begin(cli, plan);
+  const begun = await startLogin(cli, plan);
   const { pending } = begun;
   const screen = createScreen(cli, options.qr);
   try {
@@ -141,7 +141,7 @@ async function newLogin(cli: Cli, plan: Plan, options: LoginOptions): Promise<Re
     screen.stop();
     begun.listener?.close();
   }
-  if (options.wait) return resume(cli, profile, {}, options.timeout, addressPastes(cli));
+  if (options.wait) return resume(cli, profile, {}, options.timeout, redirectInput(cli));
   const command = loginCommand(profile, '--resume');
   cli.say(
     `Give the person the ${pending.device ? 'URL and the code' : 'address'} first. Once they have approved, run:\n  ${command}`,
@@ -152,8 +152,8 @@ async function newLogin(cli: Cli, plan: Plan, options: LoginOptions): Promise<Re
 function show(
   cli: Cli,
   screen: Screen,
-  plan: Plan,
-  { settings, login, device, browser }: Pending,
+  plan: LoginPlan,
+  { settings, login, device, browser }: PendingLogin,
   options: LoginOptions,
 ): void {
   const announce = (event: object, url: string): void => {
@@ -189,14 +189,14 @@ function show(
   }
 }
 
-function person(cli: Cli, screen: Screen, { profile, settings }: Plan, { pending }: Begun): Person {
-  const pastes = pending.browser && canPrompt(cli) ? addressPastes(cli) : undefined;
-  screen.wait(pending.expiresAt, pastes !== undefined);
+function person(cli: Cli, screen: Screen, { profile, settings }: LoginPlan, { pending }: StartedLogin): Person {
+  const input = pending.browser && canPrompt(cli) ? redirectInput(cli) : undefined;
+  screen.wait(pending.expiresAt, input !== undefined);
   return {
-    pastes,
+    input,
     async fetchKey(url) {
       screen.stop();
-      const error = keyPageError(
+      const error = apiKeyPageError(
         url,
         loginCommand(profile, settings.store === 'file' ? '--with-token --store file' : '--with-token'),
       );

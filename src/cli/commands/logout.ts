@@ -1,13 +1,13 @@
 import type { Command } from 'commander';
 import { DevloginError } from '../../common/errors';
-import { plain } from '../../common/text';
+import { printable } from '../../common/text';
 import { openProfile, profileNames, type Selection } from '../../config/profile';
 import { readConfig } from '../../config/read';
 import { type LogoutOptions, logOut } from '../../login/logout';
-import { notedStore, pendingProfiles } from '../../login/pending';
+import { pendingProfiles, pendingStore } from '../../login/pending';
 import type { Cli } from '../context';
-import { warnIfHidden } from '../notices';
-import { CONNECTION, finish, optionsOf, takeSettings } from '../options';
+import { warnIfVariableOverridesLogin } from '../notices';
+import { addCommonOptions, CONNECTION, optionsOf, takeSettings } from '../options';
 import { report } from '../report';
 
 export function define(command: Command, cli: Cli): void {
@@ -17,11 +17,11 @@ export function define(command: Command, cli: Cli): void {
     .option('--no-revoke', "don't tell the provider")
     .action(() => logout(cli, optionsOf(command)));
   takeSettings(command, [], CONNECTION);
-  finish(command, 'devlogin logout', 'devlogin logout --all --no-revoke');
+  addCommonOptions(command, 'devlogin logout', 'devlogin logout --all --no-revoke');
 }
 
 async function logout(cli: Cli, options: Selection & LogoutOptions & { all?: boolean }): Promise<void> {
-  warnIfHidden(cli);
+  warnIfVariableOverridesLogin(cli);
   if (options.flags.revocationEndpoint && (options.all || !options.revoke)) {
     const message = `--revocation-endpoint cannot be used with ${options.all ? '--all' : '--no-revoke'}.`;
     throw new DevloginError('usage', message, 'Give one or the other. Nothing was deleted.');
@@ -42,13 +42,13 @@ async function logout(cli: Cli, options: Selection & LogoutOptions & { all?: boo
 
 export async function logOutProfile(cli: Cli, options: Selection & LogoutOptions): Promise<void> {
   const profile = await openProfile(cli, options);
-  const wasPending = notedStore(profile) !== undefined;
+  const wasPending = pendingStore(profile) !== undefined;
   const ended = await logOut(cli, profile, options);
   if (wasPending) cli.say(`The pending login of "${profile.name}" was deleted.`);
   else if (ended.length === 0 && !options.forget) cli.say(`Profile "${profile.name}" was not logged in.`);
   for (const { revoked, detail } of ended) {
     const done = revoked ? 'revoked at the provider, and deleted here' : 'deleted here, but not revoked';
     cli.say(`Logged out of "${profile.name}": ${done}.`);
-    if (detail) cli.say(plain(detail));
+    if (detail) cli.say(printable(detail));
   }
 }

@@ -6,7 +6,7 @@ import { readConfig } from '../../config/read';
 import { storeOf } from '../../config/settings';
 import type { Cli } from '../context';
 import { jsonLine, table } from '../format';
-import { finish, optionsOf } from '../options';
+import { addCommonOptions, optionsOf } from '../options';
 
 export function define(command: Command, cli: Cli): void {
   const listing = command
@@ -28,10 +28,10 @@ export function define(command: Command, cli: Cli): void {
     .option('--no-revoke', "don't tell the provider")
     .option('--json', 'print the profiles as JSON afterwards')
     .action((name, _options, self) => remove(cli, name, optionsOf(self)));
-  finish(listing, 'devlogin profile list --json');
-  finish(choosing, 'devlogin profile use work');
-  finish(removing, 'devlogin profile remove old-job');
-  finish(command, 'devlogin profile list', 'devlogin profile use work');
+  addCommonOptions(listing, 'devlogin profile list --json');
+  addCommonOptions(choosing, 'devlogin profile use work');
+  addCommonOptions(removing, 'devlogin profile remove old-job');
+  addCommonOptions(command, 'devlogin profile list', 'devlogin profile use work');
 }
 
 /** From the config alone, so that it never waits on a keychain. */

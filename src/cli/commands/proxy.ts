@@ -4,8 +4,8 @@ import { type ProxyOptions, startProxy } from '../../proxy/proxy';
 import { proxyVariables } from '../child-env';
 import type { Cli } from '../context';
 import { jsonLine } from '../format';
-import { mask } from '../hand-out';
-import { finish, optionsOf, takeProxyOptions, takeTokenOptions } from '../options';
+import { mask } from '../get-token';
+import { addCommonOptions, optionsOf, takeProxyOptions, takeTokenOptions } from '../options';
 
 export function define(command: Command, cli: Cli): void {
   command.description(
@@ -18,7 +18,7 @@ export function define(command: Command, cli: Cli): void {
     .option('--json', 'print the url, key and socket as JSON')
     .action(() => serve(cli, optionsOf(command)));
   takeTokenOptions(command);
-  finish(
+  addCommonOptions(
     command,
     "devlogin proxy --api-url https://api.example.com --allow 'GET /v1/*'",
     'devlogin proxy --port 8401 --key-file proxy.key',

@@ -1,24 +1,24 @@
 import type { Command } from 'commander';
 import { openAccount } from '../../account/account';
-import { warnOfUnheeded } from '../../account/binding';
+import { warnOfIgnoredFlags } from '../../account/binding';
 import { duration } from '../../common/text';
 import type { Selection } from '../../config/profile';
-import { refreshNow } from '../../token/renew';
+import { refreshNow } from '../../token/refresh';
 import type { Cli } from '../context';
 import { isoTime, jsonLine } from '../format';
-import { warnIfHidden } from '../notices';
-import { CONNECTION, finish, optionsOf, takeSettings } from '../options';
+import { warnIfVariableOverridesLogin } from '../notices';
+import { addCommonOptions, CONNECTION, optionsOf, takeSettings } from '../options';
 
 export function define(command: Command, cli: Cli): void {
   command.option('--json', 'print the new expiry as JSON').action(() => refresh(cli, optionsOf(command)));
   takeSettings(command, [], CONNECTION);
-  finish(command, 'devlogin refresh --json');
+  addCommonOptions(command, 'devlogin refresh --json');
 }
 
 async function refresh(cli: Cli, options: Selection & { json?: boolean }): Promise<void> {
-  warnIfHidden(cli);
+  warnIfVariableOverridesLogin(cli);
   const login = await refreshNow(cli, await openAccount(cli, options));
-  warnOfUnheeded(cli, login, options.flags);
+  warnOfIgnoredFlags(cli, login, options.flags);
   const expiresAt = login.token?.expiresAt;
   if (options.json) cli.print(jsonLine({ expires_at: isoTime(expiresAt) }));
   else cli.say(`Refreshed.${expiresAt === undefined ? '' : ` The token lasts ${duration(expiresAt - cli.now())}.`}`);

@@ -4,13 +4,13 @@ import { DevloginError } from '../../common/errors';
 import { parseObject } from '../../common/json';
 import type { Token } from '../../common/token';
 import { webUrl } from '../../common/url';
-import type { Target } from '../../oauth/dpop';
+import type { ProofRequest } from '../../oauth/dpop';
 import { TOKEN_VARIABLE } from '../../token/agent-token';
 import type { TokenRequest } from '../../token/source';
 import type { Cli } from '../context';
 import { isoTime, jsonLine } from '../format';
-import { assertBearer, handOut } from '../hand-out';
-import { finish, optionsOf, takeTokenOptions } from '../options';
+import { assertBearer, getToken } from '../get-token';
+import { addCommonOptions, optionsOf, takeTokenOptions } from '../options';
 
 const FORMATS = ['raw', 'json', 'header', 'header-json', 'env', 'kubectl'] as const;
 
@@ -30,7 +30,7 @@ export function define(command: Command, cli: Cli): void {
     .option('--method <name>', "that request's method; GET unless set")
     .action(() => printToken(cli, optionsOf(command)));
   takeTokenOptions(command);
-  finish(
+  addCommonOptions(
     command,
     'curl -H "Authorization: Bearer $(devlogin token)" https://api.example.com',
     'devlogin token --min-ttl 10m --format header',
@@ -39,8 +39,8 @@ export function define(command: Command, cli: Cli): void {
 
 async function printToken(cli: Cli, options: TokenOptions): Promise<void> {
   const format = options.format ?? (options.json ? 'json' : 'raw');
-  const target = proofTarget(options, format.startsWith('header'));
-  const { token, source } = await handOut(cli, options);
+  const target = proofRequestOf(options, format.startsWith('header'));
+  const { token, source } = await getToken(cli, options);
   const { value, type, expiresAt, scope } = token;
   switch (format) {
     case 'raw':
@@ -65,7 +65,7 @@ async function printToken(cli: Cli, options: TokenOptions): Promise<void> {
   }
 }
 
-function proofTarget({ url: address, method }: TokenOptions, isHeader: boolean): Target | undefined {
+function proofRequestOf({ url: address, method }: TokenOptions, isHeader: boolean): ProofRequest | undefined {
   if (address === undefined && method === undefined) return undefined;
   const url = webUrl(address);
   if (url && isHeader && /^[a-z-]+$/i.test(method ?? 'GET')) return { url, method: method?.toUpperCase() ?? 'GET' };
@@ -77,12 +77,12 @@ function proofTarget({ url: address, method }: TokenOptions, isHeader: boolean):
   );
 }
 
-async function headersFor(cli: Cli, token: Token, target: Target | undefined): Promise<Record<string, string>> {
-  const { value, proofKey } = token;
-  if (proofKey && target) {
+async function headersFor(cli: Cli, token: Token, target: ProofRequest | undefined): Promise<Record<string, string>> {
+  const { value, dpopKey } = token;
+  if (dpopKey && target) {
     return {
       Authorization: `DPoP ${value}`,
-      DPoP: await (await import('../../oauth/dpop')).proof(cli, proofKey, target, value),
+      DPoP: await (await import('../../oauth/dpop')).createProof(cli, dpopKey, target, value),
     };
   }
   assertBearer(token);

@@ -4,7 +4,7 @@ import { identify } from '../../status/identity';
 import type { TokenRequest } from '../../token/source';
 import type { Cli } from '../context';
 import { jsonLine } from '../format';
-import { CONNECTION, finish, optionsOf, takeSettings } from '../options';
+import { addCommonOptions, CONNECTION, optionsOf, takeSettings } from '../options';
 import { identityJson, identityText } from '../terminal/identity-view';
 
 export function define(command: Command, cli: Cli): void {
@@ -14,7 +14,7 @@ export function define(command: Command, cli: Cli): void {
     .option('--ignore-env', "don't use AGENT_TOKEN")
     .action(() => whoami(cli, optionsOf(command)));
   takeSettings(command, [], CONNECTION);
-  finish(command, 'devlogin whoami --check');
+  addCommonOptions(command, 'devlogin whoami --check');
 }
 
 async function whoami(cli: Cli, options: TokenRequest & { check?: boolean; json?: boolean }): Promise<void> {

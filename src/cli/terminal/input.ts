@@ -3,8 +3,8 @@
 import { createInterface } from 'node:readline';
 import { Writable } from 'node:stream';
 import { DevloginError } from '../../common/errors';
-import { decodeText, plain } from '../../common/text';
-import type { Pastes } from '../../login/redirect';
+import { decodeText, printable } from '../../common/text';
+import type { RedirectInput } from '../../login/redirect';
 import type { Cli } from '../context';
 
 const STDIN_LIMIT = 1024 * 1024;
@@ -44,7 +44,7 @@ export function prompt(
 }
 
 /** The address that a browser ended on: asked for on a terminal, else the pipe's first line. */
-export function addressPastes(cli: Cli): Pastes {
+export function redirectInput(cli: Cli): RedirectInput {
   if (canPrompt(cli)) {
     return {
       async next(stop) {
@@ -56,7 +56,7 @@ export function addressPastes(cli: Cli): Pastes {
           return undefined;
         }
       },
-      explain: ({ message, hint }) => cli.say(`${plain(message)}\n${plain(hint)}`),
+      explain: ({ message, hint }) => cli.say(`${printable(message)}\n${printable(hint)}`),
     };
   }
   return {

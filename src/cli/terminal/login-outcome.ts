@@ -1,6 +1,6 @@
 import type { Login } from '../../account/record';
 import { variable } from '../../common/context';
-import { duration, plain } from '../../common/text';
+import { duration, printable } from '../../common/text';
 import { withoutSlash } from '../../common/url';
 import type { Profile } from '../../config/profile';
 import { defaultProfile } from '../../config/profile';
@@ -11,7 +11,7 @@ import type { Identity } from '../../status/identity';
 import type { Cli } from '../context';
 import { userName } from './identity-view';
 
-export function sayOutcome(
+export function printLoginResult(
   cli: Cli,
   profile: Profile,
   settings: Settings | undefined,
@@ -21,7 +21,7 @@ export function sayOutcome(
   const who = userName(identity);
   const wasJustPasted = !server && settings !== undefined;
   const done = wasJustPasted ? 'Token saved' : `Logged in${who ? ` as ${who}` : ''}`;
-  cli.say(plain(`${done} (profile "${profile.name}", ${identity.source} store).`));
+  cli.say(printable(`${done} (profile "${profile.name}", ${identity.source} store).`));
   if (server && settings && withoutSlash(server.issuer) !== settings.issuer)
     cli.say(`The issuer was saved as ${server.issuer}`);
   if (server && !identity.refreshable) {

@@ -4,9 +4,9 @@ import { DevloginError } from '../../common/errors';
 import { isUnattended } from '../../common/flows';
 import { namedProfile, openProfile, type Selection } from '../../config/profile';
 import { isRegistered, readSettings } from '../../config/settings';
-import type { Plan } from '../../login/begin';
 import { findFromAddress, profileNameFor } from '../../login/from-api';
 import { loginSettings } from '../../login/inherit';
+import type { LoginPlan } from '../../login/start';
 import { presetFor } from '../../providers/choose';
 import type { Cli } from '../context';
 import { completeSettings, readClientSecret, settleStore } from './login-questions';
@@ -38,7 +38,7 @@ export function withAddress(
   return { address, selection: { ...options, profile: namedProfile(cli, options) ?? profileNameFor(address) } };
 }
 
-export async function planLogin(cli: Cli, typed: string | undefined, options: PlanOptions): Promise<Plan> {
+export async function planLogin(cli: Cli, typed: string | undefined, options: PlanOptions): Promise<LoginPlan> {
   const { withToken, clientSecretFile, register } = options;
   const { address, selection } = withAddress(cli, typed, options);
   const profile = await openProfile(cli, selection);

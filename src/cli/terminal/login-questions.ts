@@ -2,7 +2,7 @@
 import { assertComplete, issuerOf, missingSetting } from '../../account/connect';
 import { DevloginError } from '../../common/errors';
 import { readSettingFile } from '../../common/files';
-import { plain } from '../../common/text';
+import { printable } from '../../common/text';
 import type { Profile } from '../../config/profile';
 import { readSettings, type Settings } from '../../config/settings';
 import { prepareToSave } from '../../login/save';
@@ -40,7 +40,7 @@ export async function settleStore(
     return { settings, keptSecret: await prepareToSave(cli, profile, settings) };
   } catch (error) {
     if (!(error instanceof KeychainError) || !canPrompt(cli)) throw error;
-    cli.say(`${plain(error.message)}\nThe tokens can go in a file instead: unencrypted, and readable only by you.`);
+    cli.say(`${printable(error.message)}\nThe tokens can go in a file instead: unencrypted, and readable only by you.`);
     if (!/^y(es)?$/i.test(await prompt(cli, 'Use the file store? [y/N] '))) throw error;
     return settleStore(cli, profile, { ...settings, store: 'file' });
   }

@@ -2,15 +2,15 @@
 import { DevloginError } from '../../common/errors';
 import { hintFor } from '../../providers/hints';
 import { GENERIC } from '../../providers/presets';
-import { type Ask, askFields } from '../ask';
 import { type Client, endpoint, type Fields } from '../client';
 import { errorIn } from '../error-code';
 import { expectedIssuer } from '../issuer';
 import { post, toParams } from '../post';
-import { denial, refusal } from '../refusal';
-import type { Offers } from '../server';
-import { type Grant, hasToken, readGrant, tokenIn } from '../token-reply';
-import { pkce, unguessable } from './pkce';
+import { denialError, requestError } from '../request-error';
+import type { Capabilities } from '../server';
+import { parameterFields, type TokenParameters } from '../token-parameters';
+import { hasToken, readTokenResponse, type TokenResponse, tokenIn } from '../token-response';
+import { pkce, randomValue } from './pkce';
 
 /** A login that has been sent to the browser, and all that is needed to judge its return. */
 export interface BrowserRequest {
@@ -26,14 +26,14 @@ export interface BrowserRequest {
 
 export async function requestAuthorization(
   client: Client,
-  offers: Offers,
-  ask: Ask,
+  capabilities: Capabilities,
+  ask: TokenParameters,
   redirectUri: string,
 ): Promise<BrowserRequest> {
   const { preset, server, credentials } = client;
   const url = new URL(endpoint(server, 'authorization'));
-  const state = unguessable();
-  const nonce = ask.scope?.includes('openid') ? unguessable() : undefined;
+  const state = randomValue();
+  const nonce = ask.scope?.includes('openid') ? randomValue() : undefined;
   const proof = pkce();
   const fields = {
     response_type: 'code',
@@ -44,14 +44,14 @@ export async function requestAuthorization(
     // OpenID Connect Core §11 wants this for offline_access. No provider with a preset does.
     prompt: preset === GENERIC && ask.scope?.includes('offline_access') ? 'consent' : undefined,
     ...preset.browser?.params,
-    ...askFields(client, ask),
+    ...parameterFields(client, ask),
     ...proof.fields,
     dpop_jkt: credentials.dpopKey && (await (await import('../dpop')).thumbprint(credentials.dpopKey)),
   };
   for (const [key, value] of toParams(server.endpoints.par ? await push(client, fields) : fields))
     url.searchParams.append(key, value);
-  const otherwise = offers.discovered ? 'optional' : 'unknown';
-  const iss = offers.sendsIssuer ? 'required' : otherwise;
+  const otherwise = capabilities.discovered ? 'optional' : 'unknown';
+  const iss = capabilities.sendsIssuer ? 'required' : otherwise;
   return { url: url.href, redirectUri, state, nonce, verifier: proof.verifier, resource: ask.resource, iss };
 }
 
@@ -59,14 +59,18 @@ export async function requestAuthorization(
 async function push(client: Client, fields: Fields): Promise<Fields> {
   const reply = await post(client, 'par', fields);
   const reference = reply.error ? undefined : tokenIn(reply, 'request_uri');
-  if (!reference) throw refusal(client, reply, 'the authorization request');
+  if (!reference) throw requestError(client, reply, 'the authorization request');
   return { client_id: fields.client_id, request_uri: reference };
 }
 
 /** Exchanges the code in the redirect's query, whose `state` the caller has checked. */
-export async function redeem(client: Client, request: BrowserRequest, answer: URLSearchParams): Promise<Grant> {
+export async function exchangeCode(
+  client: Client,
+  request: BrowserRequest,
+  answer: URLSearchParams,
+): Promise<TokenResponse> {
   const code = codeIn(client, request, answer);
-  const askedAt = client.ctx.now();
+  const requestedAt = client.ctx.now();
   const { verifier, resource, redirectUri } = request;
   const fields = {
     grant_type: 'authorization_code',
@@ -76,8 +80,8 @@ export async function redeem(client: Client, request: BrowserRequest, answer: UR
     redirect_uri: redirectUri,
   };
   const reply = await post(client, 'token', fields);
-  if (!hasToken(reply)) throw refusal(client, reply, 'the authorization code');
-  return readGrant(reply, askedAt);
+  if (!hasToken(reply)) throw requestError(client, reply, 'the authorization code');
+  return readTokenResponse(reply, requestedAt);
 }
 
 function codeIn(client: Client, request: BrowserRequest, answer: URLSearchParams): string {
@@ -98,5 +102,7 @@ function codeIn(client: Client, request: BrowserRequest, answer: URLSearchParams
   if (code && !error) return code;
   const said = error?.text ?? 'no code';
   const hint = hintFor(client, said) ?? "Check the client's settings at the provider.";
-  throw denial(client, error) ?? new DevloginError('failed', `${server.issuer} refused the login (${said}).`, hint);
+  throw (
+    denialError(client, error) ?? new DevloginError('failed', `${server.issuer} refused the login (${said}).`, hint)
+  );
 }

@@ -3,10 +3,10 @@ import { DevloginError, isError } from '../../common/errors';
 import { retryAfter } from '../../net/http';
 import type { Client } from '../client';
 import { postOnce } from '../post';
-import { denial, NEW_CODE_HINT, refusal } from '../refusal';
-import type { Reply } from '../reply';
-import { hasToken, keyPageIn } from '../token-reply';
-import type { DeviceRequest } from './device';
+import { denialError, NEW_CODE_HINT, requestError } from '../request-error';
+import type { OAuthResponse } from '../response';
+import { apiKeyPageIn, hasToken } from '../token-response';
+import type { DeviceAuthorization } from './device';
 
 /** Some virtual machines' timers run fast, and an early poll costs a slow_down. */
 const MARGIN = 1.1;
@@ -14,24 +14,25 @@ const SLOW_DOWN_MS = 5000;
 const LONGEST_BACKOFF_MS = 60_000;
 
 /** The reply that ends the wait, and when it was asked for. */
-export interface Approval {
-  reply: Reply;
-  askedAt: number;
+export interface ApprovedPoll {
+  reply: OAuthResponse;
+  requestedAt: number;
 }
 
-export type Poll = { approval: Approval } | { approval?: undefined; next: DeviceRequest; outage?: DevloginError };
+export type Poll =
+  { approval: ApprovedPoll } | { approval?: undefined; next: DeviceAuthorization; outage?: DevloginError };
 
-export function pauseBefore({ waitMs }: DeviceRequest): number {
+export function pollDelay({ waitMs }: DeviceAuthorization): number {
   return waitMs * MARGIN;
 }
 
-export async function awaitApproval(client: Client, first: DeviceRequest): Promise<Approval> {
+export async function awaitApproval(client: Client, first: DeviceAuthorization): Promise<ApprovedPoll> {
   const { ctx } = client;
   const { expiresAt } = first.shown;
   let request = first;
   let outage: DevloginError | undefined;
-  while (ctx.now() + pauseBefore(request) < expiresAt) {
-    await ctx.sleep(pauseBefore(request));
+  while (ctx.now() + pollDelay(request) < expiresAt) {
+    await ctx.sleep(pollDelay(request));
     const poll = await pollOnce(client, request);
     if (poll.approval) return poll.approval;
     ({ next: request, outage } = poll);
@@ -50,16 +51,16 @@ export function lastFailure(outage: DevloginError | undefined): string {
 }
 
 /** Throws if the answer ends the login. */
-export async function pollOnce(client: Client, request: DeviceRequest): Promise<Poll> {
-  const askedAt = client.ctx.now();
-  let reply: Reply;
+export async function pollOnce(client: Client, request: DeviceAuthorization): Promise<Poll> {
+  const requestedAt = client.ctx.now();
+  let reply: OAuthResponse;
   try {
     reply = await postOnce(client, 'token', request.poll);
   } catch (error) {
     if (!isError(error, 'unavailable')) throw error;
     return { next: backedOff(client, request, 0), outage: error };
   }
-  if (hasToken(reply) || keyPageIn(reply)) return { approval: { reply, askedAt } };
+  if (hasToken(reply) || apiKeyPageIn(reply)) return { approval: { reply, requestedAt } };
 
   const asked = retryAfter(client.ctx, reply);
   const code = reply.error?.code;
@@ -71,15 +72,15 @@ export async function pollOnce(client: Client, request: DeviceRequest): Promise<
   return { next: { ...request, intervalMs, waitMs: Math.max(intervalMs, asked) } };
 }
 
-function backedOff({ ctx }: Client, request: DeviceRequest, asked: number): DeviceRequest {
+function backedOff({ ctx }: Client, request: DeviceAuthorization, asked: number): DeviceAuthorization {
   // Backing off must not skip the last chance to poll.
   const doubled = Math.min(request.waitMs * 2, LONGEST_BACKOFF_MS, (request.shown.expiresAt - ctx.now()) / 2);
   return { ...request, waitMs: Math.max(request.intervalMs, asked, doubled) };
 }
 
 /** Throws if the reply ends the login. Otherwise the provider is failing, and this is how. */
-function endOrOutage(client: Client, reply: Reply): DevloginError {
-  const error = denial(client, reply.error) ?? refusal(client, reply, 'the login');
+function endOrOutage(client: Client, reply: OAuthResponse): DevloginError {
+  const error = denialError(client, reply.error) ?? requestError(client, reply, 'the login');
   if (error.code === 'unavailable') return error;
   throw error;
 }

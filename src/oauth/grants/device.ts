@@ -2,15 +2,15 @@
 import { hostname } from 'node:os';
 import { version } from '../../../package.json';
 import { asText } from '../../common/json';
-import { plain } from '../../common/text';
+import { printable } from '../../common/text';
 import { secureUrl, withRetries } from '../../net/http';
-import { type Ask, askFields } from '../ask';
 import { type Client, endpoint, type Fields } from '../client';
 import { post } from '../post';
-import { refusal } from '../refusal';
-import { invalidReply, type Reply, readReply, secondsIn } from '../reply';
-import type { Offers } from '../server';
-import { tokenIn } from '../token-reply';
+import { requestError } from '../request-error';
+import { invalidResponse, type OAuthResponse, parseResponse, secondsIn } from '../response';
+import type { Capabilities } from '../server';
+import { parameterFields, type TokenParameters } from '../token-parameters';
+import { tokenIn } from '../token-response';
 import { pkce } from './pkce';
 
 export const DEVICE_GRANT = 'urn:ietf:params:oauth:grant-type:device_code';
@@ -28,7 +28,7 @@ export interface UserCode {
   expiresAt: number;
 }
 
-export interface DeviceRequest {
+export interface DeviceAuthorization {
   shown: UserCode;
   intervalMs: number;
   /** Before the next poll: the interval, or more while the provider is failing. */
@@ -37,33 +37,37 @@ export interface DeviceRequest {
   poll: Fields;
 }
 
-export async function requestCode(client: Client, offers: Offers, ask: Ask): Promise<DeviceRequest> {
+export async function requestCode(
+  client: Client,
+  capabilities: Capabilities,
+  ask: TokenParameters,
+): Promise<DeviceAuthorization> {
   const { preset, ctx } = client;
-  const proof = offers.pkce ? pkce() : undefined;
-  const askedAt = ctx.now();
-  const reply = await firstRequest(client, { ...askFields(client, ask), ...proof?.fields });
+  const proof = capabilities.pkce ? pkce() : undefined;
+  const requestedAt = ctx.now();
+  const reply = await firstRequest(client, { ...parameterFields(client, ask), ...proof?.fields });
   const deviceCode = reply.error ? undefined : tokenIn(reply, 'device_code');
-  if (!deviceCode) throw refusal(client, reply, 'the request for a code');
+  if (!deviceCode) throw requestError(client, reply, 'the request for a code');
 
   const lifetime = Math.min(secondsIn(reply, 'expires_in') ?? DEFAULT_LIFETIME_S, LONGEST_LIFETIME_S);
   const interval = secondsIn(reply, 'interval') ?? DEFAULT_INTERVAL_S;
-  if (interval > LONGEST_INTERVAL_S) throw invalidReply(reply, `its interval between polls is ${interval} s`);
+  if (interval > LONGEST_INTERVAL_S) throw invalidResponse(reply, `its interval between polls is ${interval} s`);
   const intervalMs = Math.max(interval, 1) * 1000;
   const resource = preset.noResourceOnPoll ? undefined : ask.resource;
   const standard = preset.anonymous ? {} : { grant_type: DEVICE_GRANT, code_verifier: proof?.verifier, resource };
   return {
-    shown: { ...readUserCode(reply, deviceCode), expiresAt: askedAt + lifetime * 1000 },
+    shown: { ...readUserCode(reply, deviceCode), expiresAt: requestedAt + lifetime * 1000 },
     intervalMs,
     waitMs: intervalMs,
     poll: { device_code: deviceCode, ...standard },
   };
 }
 
-async function firstRequest(client: Client, fields: Fields): Promise<Reply> {
+async function firstRequest(client: Client, fields: Fields): Promise<OAuthResponse> {
   const { preset, credentials } = client;
   if (preset.anonymous === 'empty') {
     const request = { url: endpoint(client.server, 'device'), method: 'POST' } as const;
-    return readReply(await withRetries(client.ctx, () => client.http(request)));
+    return parseResponse(await withRetries(client.ctx, () => client.http(request)));
   }
   const who = preset.anonymous
     ? { client_info: { device_name: hostname(), os: process.platform, version } }
@@ -71,18 +75,18 @@ async function firstRequest(client: Client, fields: Fields): Promise<Reply> {
   return post(client, 'device', { ...fields, ...who });
 }
 
-function readUserCode(reply: Reply, deviceCode: string): Omit<UserCode, 'expiresAt'> {
+function readUserCode(reply: OAuthResponse, deviceCode: string): Omit<UserCode, 'expiresAt'> {
   const body = reply.body ?? {};
-  const code = plain(asText(body.user_code) ?? '');
-  if (!code || code.length > 64) throw invalidReply(reply, 'user_code is missing or too long');
+  const code = printable(asText(body.user_code) ?? '');
+  if (!code || code.length > 64) throw invalidResponse(reply, 'user_code is missing or too long');
   const page = (address: unknown): string | undefined => {
     const url = address ? secureUrl(address, reply.url).href : undefined;
-    if (url && url.length > 2048) throw invalidReply(reply, 'its verification URL is too long');
+    if (url && url.length > 2048) throw invalidResponse(reply, 'its verification URL is too long');
     return url;
   };
   const complete = page(body.verification_uri_complete || body.verification_url_complete);
   const url = page(body.verification_uri || body.verification_url) ?? complete;
-  if (!url) throw invalidReply(reply, 'verification_uri is missing');
+  if (!url) throw invalidResponse(reply, 'verification_uri is missing');
   // Whoever sees the device code can collect the tokens. A short one may match by chance.
   const leaks = deviceCode.length >= 16 && complete?.includes(encodeURIComponent(deviceCode));
   return { code, url, completeUrl: leaks ? undefined : complete };

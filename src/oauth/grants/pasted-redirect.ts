@@ -2,16 +2,20 @@
 import { DevloginError, isError } from '../../common/errors';
 import { webUrl, withoutQuery } from '../../common/url';
 import type { Client } from '../client';
-import type { Grant } from '../token-reply';
-import { type BrowserRequest, redeem } from './authorization-code';
+import type { TokenResponse } from '../token-response';
+import { type BrowserRequest, exchangeCode } from './authorization-code';
 
 /** The login is still open, and another paste may finish it. The message never quotes the paste: it holds a code. */
-export class WrongPaste extends DevloginError {}
+export class InvalidRedirectUrl extends DevloginError {}
 
-export async function redeemPasted(client: Client, request: BrowserRequest, text: string): Promise<Grant> {
+export async function exchangePastedCode(
+  client: Client,
+  request: BrowserRequest,
+  text: string,
+): Promise<TokenResponse> {
   const expected = new URL(request.redirectUri);
   const hint = `Paste the whole address from the browser's address bar. It starts with ${withoutQuery(expected)}?`;
-  const wrong = (cause: string): WrongPaste => new WrongPaste('usage', cause, hint);
+  const wrong = (cause: string): InvalidRedirectUrl => new InvalidRedirectUrl('usage', cause, hint);
 
   // Browsers hide the scheme, and chats add quotes and break lines.
   const bare = text.replace(/\s/g, '').replace(/^["'<`]+|["'>`]+$/g, '');
@@ -23,10 +27,10 @@ export async function redeemPasted(client: Client, request: BrowserRequest, text
     throw wrong("That address is cut short, or is another login's: its state is not this one's.");
   if (!answer.get('code') && !answer.get('error')) throw wrong('That address is cut short: it has no code.');
   try {
-    return await redeem(client, request, answer);
+    return await exchangeCode(client, request, answer);
   } catch (error) {
     // A code or an issuer that was cut short is refused just as a wrong one is.
     if (answer.has('error') || !isError(error, 'failed', 'unavailable')) throw error;
-    throw new WrongPaste(error.code, error.message, `${hint} If it was whole: ${error.hint}`);
+    throw new InvalidRedirectUrl(error.code, error.message, `${hint} If it was whole: ${error.hint}`);
   }
 }

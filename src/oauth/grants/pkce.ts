@@ -3,13 +3,13 @@ import { createHash, randomBytes } from 'node:crypto';
 import type { Fields } from '../client';
 
 /** 256 random bits, fit for a URL. */
-export function unguessable(): string {
+export function randomValue(): string {
   return randomBytes(32).toString('base64url');
 }
 
 /** The fields for the first request, and the verifier for the token request. */
 export function pkce(): { fields: Fields; verifier: string } {
-  const verifier = unguessable();
+  const verifier = randomValue();
   const challenge = createHash('sha256').update(verifier).digest('base64url');
   return { fields: { code_challenge: challenge, code_challenge_method: 'S256' }, verifier };
 }

@@ -11,25 +11,25 @@ const DEFAULT_REDIRECT = 'http://127.0.0.1/callback';
 const HEADER_BYTES = 1024 * 1024;
 const NO_IPV6 = ['EADDRNOTAVAIL', 'EAFNOSUPPORT'];
 
-export interface Arrival {
+export interface Redirect {
   answer: URLSearchParams;
   /** Shows the outcome in the browser, which waits for it. */
-  conclude(error?: unknown): Promise<void>;
+  showOutcome(error?: unknown): Promise<void>;
 }
 
-export interface Listener {
+export interface RedirectListener {
   uri: string;
   /** The first redirect that carries this `state`. Other requests are turned away. */
-  arrival(state: string): Promise<Arrival>;
+  nextRedirect(state: string): Promise<Redirect>;
   close(): void;
 }
 
 /** An address with no port gets a free one. */
-export async function listenForRedirect(redirectUri = DEFAULT_REDIRECT): Promise<Listener> {
+export async function listenForRedirect(redirectUri = DEFAULT_REDIRECT): Promise<RedirectListener> {
   const url = new URL(redirectUri);
   // URL drops the default port, so look for it in the text.
   const port = Number(url.port || (/:80(\/|$)/.test(redirectUri) ? 80 : 0));
-  let awaited: { state: string; resolve(arrival: Arrival): void } | undefined;
+  let awaited: { state: string; resolve(nextRedirect: Redirect): void } | undefined;
 
   const servers = await listenOn(url, port, (request, response) => {
     const asked = webUrl(request.url, url.href);
@@ -38,7 +38,7 @@ export async function listenForRedirect(redirectUri = DEFAULT_REDIRECT): Promise
     }
     awaited.resolve({
       answer: asked.searchParams,
-      conclude: (error) =>
+      showOutcome: (error) =>
         error
           ? sendPage(
               response,
@@ -55,7 +55,7 @@ export async function listenForRedirect(redirectUri = DEFAULT_REDIRECT): Promise
   return {
     // A fixed address goes out as typed, since providers compare it as text.
     uri: port === 0 ? url.href : redirectUri,
-    arrival: (state) =>
+    nextRedirect: (state) =>
       new Promise((resolve) => {
         awaited = { state, resolve };
       }),

@@ -2,12 +2,12 @@
 
 import { isTokenText } from '../../common/token';
 import { Unreachable } from '../../net/network-error';
-import { type Ask, askFields } from '../ask';
 import type { Client, Fields } from '../client';
 import { post, postOnce } from '../post';
-import { refusal } from '../refusal';
-import { isOutage, isSuccess, type Reply } from '../reply';
-import { type Grant, hasToken, readGrant } from '../token-reply';
+import { requestError } from '../request-error';
+import { isOutage, isSuccess, type OAuthResponse } from '../response';
+import { parameterFields, type TokenParameters } from '../token-parameters';
+import { hasToken, readTokenResponse, type TokenResponse } from '../token-response';
 
 /** A gateway gave up on the provider, which may have acted all the same. */
 const LOST_STATUSES = [502, 504];
@@ -33,13 +33,13 @@ export interface Refreshed {
   /** Set if the provider refused the grant itself, or the scope or API asked for. */
   refusal?: { of: 'grant' | 'scope'; said: string };
   /** Throws if the provider refused, or the reply can't be used. */
-  grant(): Grant;
+  grant(): TokenResponse;
 }
 
-export async function requestRefresh(client: Client, refreshToken: string, ask: Ask): Promise<Refreshed> {
-  const askedAt = client.ctx.now();
+export async function requestRefresh(client: Client, refreshToken: string, ask: TokenParameters): Promise<Refreshed> {
+  const requestedAt = client.ctx.now();
   const reply = await send(client, {
-    ...askFields(client, ask),
+    ...parameterFields(client, ask),
     grant_type: 'refresh_token',
     refresh_token: refreshToken,
   });
@@ -49,14 +49,14 @@ export async function requestRefresh(client: Client, refreshToken: string, ask: 
     refreshToken: isTokenText(rotated) ? rotated : refreshToken,
     refusal: of && { of, said: reply.error?.text ?? `HTTP ${reply.status}` },
     grant() {
-      if (!hasToken(reply)) throw refusal(client, reply, 'the refresh');
-      return readGrant(reply, askedAt);
+      if (!hasToken(reply)) throw requestError(client, reply, 'the refresh');
+      return readTokenResponse(reply, requestedAt);
     },
   };
 }
 
 /** If the reply is lost, the token may have been rotated, and providers take the old one for only a few more seconds. */
-async function send(client: Client, fields: Fields): Promise<Reply> {
+async function send(client: Client, fields: Fields): Promise<OAuthResponse> {
   try {
     const reply = await post(client, 'token', fields);
     if (!LOST_STATUSES.includes(reply.status)) return reply;
@@ -67,7 +67,7 @@ async function send(client: Client, fields: Fields): Promise<Reply> {
 }
 
 /** Providers refuse a dead grant in every possible way, so it is the other causes that must be plain. */
-function whatIsRefused(reply: Reply): 'grant' | 'scope' | undefined {
+function whatIsRefused(reply: OAuthResponse): 'grant' | 'scope' | undefined {
   if (hasToken(reply) || isSuccess(reply) || isOutage(reply)) return undefined;
   const { code = '', text = '' } = reply.error ?? {};
   if (GRANT_CODES.includes(code)) return 'grant';
@@ -84,7 +84,7 @@ function saysGrantEnded(text: string): boolean {
   return /refresh.token|session|consent/i.test(text) && /expired|revoked/i.test(text) && !ABOUT_PROOF.test(text);
 }
 
-function concernsClient({ error, headers }: Reply): boolean {
+function concernsClient({ error, headers }: OAuthResponse): boolean {
   if (!error) return /^basic/i.test(headers['www-authenticate'] ?? '');
   if (ABOUT_CLIENT.test(error.text)) return true;
   return error.code === 'unauthorized_client' && !ABOUT_TOKEN.test(error.text);

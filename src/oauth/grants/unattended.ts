@@ -1,28 +1,28 @@
 // The grants that need no person: client credentials (RFC 6749 §4.4), token exchange (RFC 8693) and JWT bearer (RFC 7523 §2.1).
 import type { Token } from '../../common/token';
-import { type Ask, askFields } from '../ask';
 import { type Client, endpoint, type Fields } from '../client';
 import { federatedToken } from '../federation';
 import { post } from '../post';
-import { refusal } from '../refusal';
+import { requestError } from '../request-error';
 import { warnOfMissingScopes } from '../scopes';
-import { hasToken, readGrant } from '../token-reply';
+import { parameterFields, type TokenParameters } from '../token-parameters';
+import { hasToken, readTokenResponse } from '../token-response';
 
 export const EXCHANGE_GRANT = 'urn:ietf:params:oauth:grant-type:token-exchange';
 export const JWT_BEARER_GRANT = 'urn:ietf:params:oauth:grant-type:jwt-bearer';
 const JWT_TYPE = 'urn:ietf:params:oauth:token-type:jwt';
 
-export async function requestClientToken(client: Client, ask: Ask): Promise<Token> {
-  const fields = { ...askFields(client, ask), ...(await grantFields(client)) };
-  const askedAt = client.ctx.now();
+export async function requestClientToken(client: Client, ask: TokenParameters): Promise<Token> {
+  const fields = { ...parameterFields(client, ask), ...(await grantFields(client)) };
+  const requestedAt = client.ctx.now();
   const reply = await post(client, 'token', fields);
   if (!hasToken(reply))
-    throw refusal(
+    throw requestError(
       client,
       reply,
       client.flow === 'client-credentials' ? "the client's credentials" : 'the subject token',
     );
-  const { token } = readGrant(reply, askedAt);
+  const { token } = readTokenResponse(reply, requestedAt);
   warnOfMissingScopes(client, ask.scope, token.scope);
   return token;
 }

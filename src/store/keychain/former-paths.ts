@@ -2,11 +2,11 @@
 import { existsSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { realPath } from '../../common/files';
-import { readNote, writeNote } from '../notes';
+import { readStateFile, writeStateFile } from '../state-files';
 
 export function formerPaths(folder: string, key: string): string[] {
   const current = realPath(folder);
-  const noted = readNote(folder, noteName(key));
+  const noted = readStateFile(folder, noteName(key));
   // A copy of the folder has the note too, while the original is still there and keeps its entry.
   const hasMoved = noted && (!existsSync(noted) || realPath(noted) === current);
   const paths = new Set([...(hasMoved ? [noted] : []), ...beforeLinking(folder)]);
@@ -15,7 +15,7 @@ export function formerPaths(folder: string, key: string): string[] {
 }
 
 export function notePath(folder: string, key: string, path: string): void {
-  if (readNote(folder, noteName(key)) !== path) writeNote(folder, noteName(key), path);
+  if (readStateFile(folder, noteName(key)) !== path) writeStateFile(folder, noteName(key), path);
 }
 
 function noteName(key: string): string {

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import type { Context } from '../../common/context';
 import { asText, parseObject } from '../../common/json';
-import { inTurn } from '../../common/turns';
+import { createQueue } from '../../common/queue';
 import { LIMIT_S } from './entries';
 import type { NativeCall, Perform } from './native';
 
@@ -18,7 +18,7 @@ interface Helper {
 }
 
 export function performApart(ctx: Context): Perform {
-  const take = inTurn();
+  const take = createQueue();
   let helper: Helper | undefined;
 
   async function perform(call: NativeCall): Promise<string | undefined> {

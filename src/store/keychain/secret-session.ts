@@ -3,7 +3,7 @@
 
 import type { Context } from '../../common/context';
 import { messageOf, systemCode } from '../../common/errors';
-import { inTurn } from '../../common/turns';
+import { createQueue } from '../../common/queue';
 import { type Bus, busMethod, connectBus } from './dbus/bus';
 import type { Method } from './dbus/message';
 import { LIMIT_S } from './entries';
@@ -42,7 +42,7 @@ export function secretMethod(path: string, iface: string, member: string): Metho
 export function converse(ctx: Context, socket: string): Operate {
   let bus: Bus | undefined;
   let session: Session | undefined;
-  const take = inTurn();
+  const take = createQueue();
 
   async function open(): Promise<Session> {
     if (session?.bus.isOpen()) return session;

@@ -4,7 +4,7 @@ import { dirname } from 'node:path';
 import { systemCode } from '../../common/errors';
 import { asOwner } from '../../common/owner';
 import { makePrivateFolder } from '../../common/write-files';
-import { flockPath, lockPath, type Release } from './means';
+import { flockPath, lockPath, type Release } from './method';
 
 export class NoFlock extends Error {}
 

@@ -5,20 +5,22 @@ import { DevloginError, messageOf, systemCode } from '../../common/errors';
 import { asOwner, ownershipHint } from '../../common/owner';
 import { duration } from '../../common/text';
 import { deleteFolder, trialFolder } from '../../common/write-files';
-import { scratchFolder } from '../notes';
+import { locksFolder } from '../state-files';
 import { NoFlock, tryFlock, tryOpenLock } from './file-lock';
-import { flockPath, lockPath, type Means, type Release } from './means';
+import { flockPath, type LockMethod, lockPath, type Release } from './method';
 import { trySocketLock } from './socket-lock';
 
 /** The socket comes first: waiting on it starts no process. */
-const MEANS: Means[] = ['linux', 'android'].includes(process.platform) ? [trySocketLock, tryFlock] : [tryOpenLock];
+const LOCK_METHODS: LockMethod[] = ['linux', 'android'].includes(process.platform)
+  ? [trySocketLock, tryFlock]
+  : [tryOpenLock];
 const SHORTAGES = ['EAGAIN', 'EMFILE', 'ENFILE', 'ENOMEM', 'EINTR'];
 /** Longer than a holder's slowest refresh: a token request and a key request that both run out of time. */
 const WAIT_MS = 45_000;
 const MEANWHILE_MS = 1000;
 
 /** Asked each second of a wait. A result makes the lock unnecessary, and ends the wait. */
-export type Meanwhile<T> = (waitedMs: number) => Promise<T | undefined>;
+export type WhileWaiting<T> = (waitedMs: number) => Promise<T | undefined>;
 
 export interface Lock {
   folder: string;
@@ -31,7 +33,7 @@ export async function withLock<T>(
   ctx: Context,
   lock: Lock,
   work: () => Promise<T>,
-  meanwhile?: Meanwhile<T>,
+  whileWaiting?: WhileWaiting<T>,
 ): Promise<T> {
   // Pauses are summed, not read off the clock, so a laptop's sleep does not use up the wait.
   for (let waited = 0, asked = 0; waited < WAIT_MS; ) {
@@ -41,9 +43,9 @@ export async function withLock<T>(
     const pause = Math.min(10 + waited / 10, 250) * (0.5 + Math.random());
     await ctx.sleep(pause);
     waited += pause;
-    if (meanwhile && waited - asked >= MEANWHILE_MS) {
+    if (whileWaiting && waited - asked >= MEANWHILE_MS) {
       asked = waited;
-      const result = await meanwhile(waited);
+      const result = await whileWaiting(waited);
       if (result !== undefined) return result;
     }
   }
@@ -77,7 +79,7 @@ async function tryLock(lock: Lock, named = lock): Promise<Release | undefined> {
   const release = (): void => {
     for (const each of held.toReversed()) each();
   };
-  for (const tryMeans of MEANS) {
+  for (const tryMeans of LOCK_METHODS) {
     try {
       const taken = await tryMeans(lock.folder, lock.name);
       if (!taken) return void release();
@@ -100,7 +102,7 @@ function isLasting(lock: Lock, error: unknown): boolean {
 
 /** Only for a file that exists: a config folder in the Nix store is root's too, and is meant to be. */
 function foreignFileHint({ folder, name }: Lock, error: unknown): string | undefined {
-  const locks = scratchFolder(folder);
+  const locks = locksFolder(folder);
   if (!existsSync(locks)) return undefined;
   return [lockPath(folder, name), flockPath(folder, name)]
     .map((path) => ownershipHint(error, folder, path))
@@ -113,5 +115,5 @@ function lockError(lock: Lock, faults: unknown[]): DevloginError {
     ? 'Install flock (util-linux) or allow Unix sockets, in a writable folder. DEVLOGIN_CONFIG_DIR picks another.'
     : 'Make it writable, or set DEVLOGIN_CONFIG_DIR to a folder on a local disk.';
   const hint = foreignFileHint(lock, faults[0]) ?? usual;
-  return new DevloginError('store', `Can't take a lock in ${scratchFolder(lock.folder)}: ${causes}.`, hint);
+  return new DevloginError('store', `Can't take a lock in ${locksFolder(lock.folder)}: ${causes}.`, hint);
 }

@@ -7,7 +7,7 @@ import { dirname } from 'node:path';
 import { systemCode } from '../../common/errors';
 import { asOwner } from '../../common/owner';
 import { deleteFile, deleteFolder, makePrivateFolder } from '../../common/write-files';
-import { lockPath, type Release } from './means';
+import { lockPath, type Release } from './method';
 
 const DEAD = ['ECONNREFUSED', 'ENOENT'];
 const FORBIDDEN = ['EPERM', 'EACCES', 'EAFNOSUPPORT', 'ENOSYS'];

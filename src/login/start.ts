@@ -1,30 +1,31 @@
 // A login's first step: all that comes before the person.
-import { blankLogin, withSubject } from '../account/blank-login';
+
 import { clientOf, discoverFor } from '../account/connect';
-import type { Login, Pending } from '../account/record';
+import { loginWithoutTokens, withSubject } from '../account/new-login';
+import type { Login, PendingLogin } from '../account/record';
 import type { Context } from '../common/context';
 import { DevloginError, isError } from '../common/errors';
 import type { Flow } from '../common/flows';
 import { withoutSlash } from '../common/url';
 import { loginCommand, type Profile } from '../config/profile';
 import { isRegistered, type Settings } from '../config/settings';
-import type { Ask } from '../oauth/ask';
 import { type Client, endpoint } from '../oauth/client';
 import { chooseMethod } from '../oauth/client-auth';
 import type { Discovery } from '../oauth/discovery';
 import { requestAuthorization } from '../oauth/grants/authorization-code';
 import { DEVICE_GRANT, requestCode } from '../oauth/grants/device';
-import { type Listener, listenForRedirect } from '../oauth/grants/redirect-listener';
+import { listenForRedirect, type RedirectListener } from '../oauth/grants/redirect-listener';
 import { requestClientToken } from '../oauth/grants/unattended';
+import type { TokenParameters } from '../oauth/token-parameters';
 import { presetFor } from '../providers/choose';
-import { withGrant } from './complete';
+import { withTokens } from './complete';
+import { type DynamicClient, dynamicClient, knownClient } from './dynamic-client';
 import { rediscover } from './from-api';
-import { knownClient, type OwnClient, ownClient } from './own-client';
 
 /** How long a browser login stays open: while devlogin waits, and while its address is relayed to someone. */
 const BROWSER_WAIT_MS = { waiting: 5 * 60_000, relayed: 15 * 60_000 };
 
-export interface Plan {
+export interface LoginPlan {
   profile: Profile;
   settings: Settings;
   secret?: string;
@@ -35,23 +36,23 @@ export interface Plan {
   inTwoSteps: boolean;
 }
 
-export interface Begun {
-  pending: Pending;
+export interface StartedLogin {
+  pending: PendingLogin;
   /** In the browser flow. Close it. */
-  listener?: Listener;
+  listener?: RedirectListener;
 }
 
-export async function begin(ctx: Context, plan: Plan): Promise<Begun> {
+export async function startLogin(ctx: Context, plan: LoginPlan): Promise<StartedLogin> {
   const discovery = await discoveryFor(ctx, plan);
   const known = plan.registers ? await knownClient(ctx, plan.profile, discovery) : undefined;
   const choosesFlow = plan.registers || plan.discovery !== undefined;
   const named = plan.settings.flow ?? known?.settings.flow;
-  const beginAs = (flow: Flow | undefined): Promise<Begun> =>
+  const beginAs = (flow: Flow | undefined): Promise<StartedLogin> =>
     beginFlow(ctx, { ...plan, settings: flow ? { ...plan.settings, flow } : plan.settings }, discovery, known);
 
   if (named || !choosesFlow) return beginAs(named).catch((error: unknown) => suggestRegistering(plan, error));
-  const { server, offers } = discovery;
-  const hasDeviceFlow = server.endpoints.device && (offers.grants?.includes(DEVICE_GRANT) ?? true);
+  const { server, capabilities } = discovery;
+  const hasDeviceFlow = server.endpoints.device && (capabilities.grants?.includes(DEVICE_GRANT) ?? true);
   if (!hasDeviceFlow) return beginAs('browser');
   try {
     return await beginAs('device');
@@ -63,33 +64,38 @@ export async function begin(ctx: Context, plan: Plan): Promise<Begun> {
 }
 
 /** A login that needs no person has only this one step. */
-export async function loginUnattended(ctx: Context, plan: Plan): Promise<Login> {
+export async function loginUnattended(ctx: Context, plan: LoginPlan): Promise<Login> {
   const { settings, secret } = plan;
-  const login = blankLogin(settings, await discoveryFor(ctx, plan), secret);
+  const login = loginWithoutTokens(settings, await discoveryFor(ctx, plan), secret);
   const client = clientFor(ctx, { settings, login });
-  const token = await requestClientToken(client, askOf(login, settings));
-  return withGrant(withSubject(login, client), { token });
+  const token = await requestClientToken(client, parametersOf(login, settings));
+  return withTokens(withSubject(login, client), { token });
 }
 
-export function clientFor(ctx: Context, { settings, login }: Pick<Pending, 'settings' | 'login'>): Client {
+export function clientFor(ctx: Context, { settings, login }: Pick<PendingLogin, 'settings' | 'login'>): Client {
   if (!login.server) throw new DevloginError('store', 'The pending login is damaged.', 'Run `devlogin login` again.');
   return clientOf(ctx, settings, login, login.server);
 }
 
-async function discoveryFor(ctx: Context, { discovery, settings }: Plan): Promise<Discovery> {
+async function discoveryFor(ctx: Context, { discovery, settings }: LoginPlan): Promise<Discovery> {
   if (discovery) return discovery;
   return settings.apiUrl && isRegistered(settings)
     ? rediscover(ctx, settings, settings.apiUrl)
     : discoverFor(ctx, settings);
 }
 
-async function beginFlow(ctx: Context, plan: Plan, discovery: Discovery, known: OwnClient | undefined): Promise<Begun> {
-  const { server, offers } = discovery;
+async function beginFlow(
+  ctx: Context,
+  plan: LoginPlan,
+  discovery: Discovery,
+  known: DynamicClient | undefined,
+): Promise<StartedLogin> {
+  const { server, capabilities } = discovery;
   const inBrowser = plan.settings.flow === 'browser';
   // What would fail after the approval, or after a registration, fails before it.
   endpoint(server, inBrowser ? 'authorization' : 'device');
   endpoint(server, 'token');
-  if (inBrowser && plan.discovery && plan.settings.apiUrl && !offers.pkce) {
+  if (inBrowser && plan.discovery && plan.settings.apiUrl && !capabilities.pkce) {
     const hint =
       'Its operator must list S256 in code_challenge_methods_supported. If it has the device flow, use --flow device.';
     throw new DevloginError(
@@ -106,19 +112,19 @@ async function beginFlow(ctx: Context, plan: Plan, discovery: Discovery, known: 
       issuer: plan.settings.issuer ?? withoutSlash(server.issuer),
       redirectUri: listener?.uri,
     };
-    const { settings, secret, management }: OwnClient = plan.registers
-      ? await ownClient(ctx, discovery, wanted, known)
+    const { settings, secret, management }: DynamicClient = plan.registers
+      ? await dynamicClient(ctx, discovery, wanted, known)
       : plan;
-    const login = { ...blankLogin(settings, discovery, secret), registration: management };
+    const login = { ...loginWithoutTokens(settings, discovery, secret), registration: management };
     const client = clientFor(ctx, { settings, login });
     chooseMethod(client);
 
     const common = { settings, login, startedAt: ctx.now() };
     if (!listener) {
-      const device = await requestCode(client, offers, askOf(login, settings));
+      const device = await requestCode(client, capabilities, parametersOf(login, settings));
       return { pending: { ...common, device, expiresAt: device.shown.expiresAt } };
     }
-    const browser = await requestAuthorization(client, offers, askOf(login, settings), listener.uri);
+    const browser = await requestAuthorization(client, capabilities, parametersOf(login, settings), listener.uri);
     const expiresAt = ctx.now() + BROWSER_WAIT_MS[plan.inTwoSteps ? 'relayed' : 'waiting'];
     return { pending: { ...common, browser, expiresAt }, listener };
   } catch (error) {
@@ -129,10 +135,10 @@ async function beginFlow(ctx: Context, plan: Plan, discovery: Discovery, known: 
 
 /** A client that devlogin registered has its port registered too. If that is busy, another client will do. */
 function listen(
-  { profile, settings, registers }: Plan,
+  { profile, settings, registers }: LoginPlan,
   { server }: Discovery,
-  known: OwnClient | undefined,
-): Promise<Listener> {
+  known: DynamicClient | undefined,
+): Promise<RedirectListener> {
   if (!registers) return listenForRedirect(settings.redirectUri ?? presetFor(server).browser?.redirectUri);
   const chosen = profile.given.redirectUri;
   return chosen
@@ -140,11 +146,11 @@ function listen(
     : listenForRedirect(known?.settings.redirectUri).catch(() => listenForRedirect());
 }
 
-function askOf(login: Login, { param }: Settings): Ask {
+function parametersOf(login: Login, { param }: Settings): TokenParameters {
   return { ...login.target, scope: login.askedScope, param };
 }
 
-function suggestRegistering({ profile, settings, registers }: Plan, error: unknown): never {
+function suggestRegistering({ profile, settings, registers }: LoginPlan, error: unknown): never {
   if (registers || !isRegistered(settings) || !isError(error, 'failed', 'usage')) throw error;
   const hint = `The registered client may be stale: run \`${loginCommand(profile, '--register')}\`.`;
   throw new DevloginError(error.code, error.message, hint);

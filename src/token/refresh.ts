@@ -1,36 +1,36 @@
 // Replaces a token, by a refresh or by the client's credentials, and saves the result.
 
-import { type Account, assertAlive, boundLogin, mayHaveLogin, notLoggedIn } from '../account/account';
-import { withSubject } from '../account/blank-login';
+import { type Account, assertUsable, matchingLogin, mayHaveLogin, notLoggedIn } from '../account/account';
 import { clientOf } from '../account/connect';
 import { isRenewable } from '../account/freshness';
-import type { Login, Target } from '../account/record';
+import { withSubject } from '../account/new-login';
+import type { Login, TokenTarget } from '../account/record';
 import type { Context } from '../common/context';
 import { DevloginError } from '../common/errors';
-import { words } from '../common/text';
+import { splitList } from '../common/text';
 import type { Token } from '../common/token';
 import { loginCommand, type Profile } from '../config/profile';
 import type { Client } from '../oauth/client';
 import { requestRefresh } from '../oauth/grants/refresh';
 import { requestClientToken } from '../oauth/grants/unattended';
-import type { Grant } from '../oauth/token-reply';
+import type { TokenResponse } from '../oauth/token-response';
 import { presetFor } from '../providers/choose';
 import { presetHint, refreshAdvice } from '../providers/hints';
 import { PromptDismissed } from '../store/keychain/error';
-import { assertCanServe, lostScope, mayHaveRevokedOwnToken, otherRefused, withOtherToken } from './other-apis';
+import { assertCanServe, lostScope, mayHaveRevokedOwnToken, otherRefused, withOtherToken } from './additional-tokens';
 
 /** Replaces the login's own token now. */
 export async function refreshNow(ctx: Context, account: Account): Promise<Login> {
   if (!mayHaveLogin(account)) throw notLoggedIn(account);
-  return account.locked(async (current) => renew(ctx, current, boundLogin(current, await current.read())));
+  return account.locked(async (current) => renew(ctx, current, matchingLogin(current, await current.read())));
 }
 
 /** Asks once for a new token, the login's own or `other`. Hold the account's lock. */
-export async function renew(ctx: Context, account: Account, login: Login, other?: Target): Promise<Login> {
+export async function renew(ctx: Context, account: Account, login: Login, other?: TokenTarget): Promise<Login> {
   const { profile } = account;
   const { server, refreshToken } = login;
   if (!server || !isRenewable(login)) {
-    assertAlive(ctx, profile, login);
+    assertUsable(ctx, profile, login);
     const hint = server ? refreshAdvice(presetFor(server)) : 'Store a new token with `devlogin login --with-token`.';
     throw new DevloginError('failed', 'This login has no refresh token. Its token is still valid.', hint);
   }
@@ -52,7 +52,7 @@ async function refresh(
   client: Client,
   account: Account,
   login: Login & { refreshToken: string },
-  other?: Target,
+  other?: TokenTarget,
 ): Promise<Login> {
   const { audience, resource } = apiOf(login, other);
   const ask = other ? { audience, resource, scope: other.scope } : { resource, scope: ownScope(client, login) };
@@ -101,14 +101,14 @@ async function saveRotated(ctx: Context, account: Account, login: Login, prompts
   }
 }
 
-function withToken(client: Client, login: Login, other: Target | undefined, token: Token): Login {
+function withToken(client: Client, login: Login, other: TokenTarget | undefined, token: Token): Login {
   if (other) return withOtherToken(client, login, other, token);
   const scope = token.scope ?? login.grantedScope;
   return { ...login, grantedScope: scope, token: { ...token, scope } };
 }
 
 /** Another API replaces the login's, and does not add to it. */
-function apiOf(login: Login, other: Target | undefined): Target {
+function apiOf(login: Login, other: TokenTarget | undefined): TokenTarget {
   const { audience, resource } = other?.audience || other?.resource ? other : login.target;
   return { audience, resource };
 }
@@ -116,7 +116,7 @@ function apiOf(login: Login, other: Target | undefined): Target {
 /** Usually none: a refresh without a scope gets the login's. */
 function ownScope({ preset }: Client, login: Login): string[] | undefined {
   if (preset.apiByScope) return login.askedScope;
-  return login.shared ? words(login.grantedScope) : undefined;
+  return login.shared ? splitList(login.grantedScope) : undefined;
 }
 
 export function refusedError(profile: Profile, { server, flow }: Login, said: string): DevloginError {
@@ -131,7 +131,7 @@ export function refusedError(profile: Profile, { server, flow }: Login, said: st
 async function idTokenOf(
   client: Client,
   login: Login,
-  { idToken }: Grant,
+  { idToken }: TokenResponse,
 ): Promise<Pick<Login, 'idToken' | 'idTokenFault'>> {
   if (!idToken) return {};
   const { fault } = await (await import('../oauth/id-token')).checkIdToken(client, idToken, {

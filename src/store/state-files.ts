@@ -5,33 +5,33 @@ import { readIfPresent } from '../common/files';
 import { asOwner } from '../common/owner';
 import { deleteFile, makePrivateFolder, replaceFile } from '../common/write-files';
 
-export function scratchFolder(configFolder: string): string {
+export function locksFolder(configFolder: string): string {
   return join(configFolder, 'locks');
 }
 
-export function listNotes(configFolder: string): string[] {
+export function listStateFiles(configFolder: string): string[] {
   try {
-    return asOwner(configFolder, () => readdirSync(scratchFolder(configFolder)));
+    return asOwner(configFolder, () => readdirSync(locksFolder(configFolder)));
   } catch {
     return [];
   }
 }
 
-export function readNote(configFolder: string, name: string): string | undefined {
+export function readStateFile(configFolder: string, name: string): string | undefined {
   try {
-    return asOwner(configFolder, () => readIfPresent(join(scratchFolder(configFolder), name)));
+    return asOwner(configFolder, () => readIfPresent(join(locksFolder(configFolder), name)));
   } catch {
     return undefined;
   }
 }
 
 /** No text deletes the note. False if that could not be done, as in a read-only folder. Hold the profile's lock. */
-export function writeNote(configFolder: string, name: string, text: string | undefined): boolean {
-  const path = join(scratchFolder(configFolder), name);
+export function writeStateFile(configFolder: string, name: string, text: string | undefined): boolean {
+  const path = join(locksFolder(configFolder), name);
   try {
     asOwner(configFolder, () => {
       if (text === undefined) return deleteFile(path);
-      makePrivateFolder(scratchFolder(configFolder));
+      makePrivateFolder(locksFolder(configFolder));
       replaceFile(path, text);
     });
     return true;

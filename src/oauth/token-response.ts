@@ -1,11 +1,11 @@
 import { asList, isObject, type Json } from '../common/json';
-import { plain, words } from '../common/text';
+import { printable, splitList } from '../common/text';
 import { isTokenText, type Token } from '../common/token';
 import { expiryOf } from './lifetime';
-import { invalidReply, isSuccess, type Reply } from './reply';
+import { invalidResponse, isSuccess, type OAuthResponse } from './response';
 
 /** What a grant yields. The ID token has not been checked yet. */
-export interface Grant {
+export interface TokenResponse {
   token: Token;
   refreshToken?: string;
   idToken?: string;
@@ -13,26 +13,26 @@ export interface Grant {
   user?: Json;
 }
 
-export function hasToken(reply: Reply): boolean {
+export function hasToken(reply: OAuthResponse): boolean {
   return !reply.error && (reply.body?.access_token ?? undefined) !== undefined;
 }
 
 /** Skillett approves a login, and then leaves its token on this web page. */
-export function keyPageIn(reply: Reply): unknown {
+export function apiKeyPageIn(reply: OAuthResponse): unknown {
   return isSuccess(reply) ? reply.body?.api_keys_url : undefined;
 }
 
-export function readGrant(reply: Reply, askedAt: number): Grant {
+export function readTokenResponse(reply: OAuthResponse, requestedAt: number): TokenResponse {
   const { token_type: type, scope, user } = reply.body ?? {};
   const value = tokenIn(reply, 'access_token');
-  if (!value) throw invalidReply(reply, 'access_token is empty');
+  if (!value) throw invalidResponse(reply, 'access_token is empty');
   return {
     token: {
       value,
       type: typeof type === 'string' && /^(?!bearer$)[\w.-]+$/i.test(type) ? type : 'Bearer',
-      scope: words(plain(asList(scope)?.join(' ') ?? '')).join(' ') || undefined,
-      obtainedAt: askedAt,
-      expiresAt: expiryOf(reply, value, askedAt),
+      scope: splitList(printable(asList(scope)?.join(' ') ?? '')).join(' ') || undefined,
+      obtainedAt: requestedAt,
+      expiresAt: expiryOf(reply, value, requestedAt),
     },
     refreshToken: tokenIn(reply, 'refresh_token'),
     idToken: tokenIn(reply, 'id_token'),
@@ -40,10 +40,10 @@ export function readGrant(reply: Reply, askedAt: number): Grant {
   };
 }
 
-export function tokenIn(reply: Reply, key: string): string | undefined {
+export function tokenIn(reply: OAuthResponse, key: string): string | undefined {
   const value = reply.body?.[key] ?? '';
   if (value === '') return undefined;
   if (isTokenText(value)) return value;
   const fault = typeof value === 'string' ? 'holds a line break, a control character or non-ASCII text' : 'is not text';
-  throw invalidReply(reply, `${key} ${fault}`);
+  throw invalidResponse(reply, `${key} ${fault}`);
 }

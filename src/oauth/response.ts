@@ -3,23 +3,23 @@ import { DevloginError } from '../common/errors';
 import { type Json, parseObject } from '../common/json';
 import { shorten } from '../common/text';
 import { webUrl, withoutQuery } from '../common/url';
-import type { Response } from '../net/http';
-import { type Asker, hintFor } from '../providers/hints';
-import { errorIn, type ReplyError, specificCode } from './error-code';
+import type { HttpResponse } from '../net/http';
+import { type HintContext, hintFor } from '../providers/hints';
+import { errorIn, type OAuthError, specificCode } from './error-code';
 
-export interface Reply extends Response {
+export interface OAuthResponse extends HttpResponse {
   /** Absent unless the body is a JSON object or a form. */
   body?: Json;
-  error?: ReplyError;
+  error?: OAuthError;
 }
 
 /** Something answered, but not in OAuth's words. */
-export class StrangeAnswer extends DevloginError {}
+export class NonOAuthResponse extends DevloginError {}
 
 const PASSING_CODES = ['server_error', 'temporarily_unavailable', 'rate_limit_exceeded', 'slow_down'];
 
 /** `secrets` are those of the request, which providers quote back in their errors. */
-export function readReply(response: Response, secrets: string[] = []): Reply {
+export function parseResponse(response: HttpResponse, secrets: string[] = []): OAuthResponse {
   const text = response.text.trim();
   const form = /^[\w.-]+=[^<\n]*$/.test(text) ? Object.fromEntries(new URLSearchParams(text)) : undefined;
   const body = parseObject(text) ?? form;
@@ -29,16 +29,16 @@ export function readReply(response: Response, secrets: string[] = []): Reply {
   return { ...response, body, error: inBody ?? (code ? { code, text: code } : undefined) };
 }
 
-export function isWebPage({ text }: Response): boolean {
+export function isWebPage({ text }: HttpResponse): boolean {
   return text.trimStart().startsWith('<');
 }
 
-export function isSuccess(reply: Reply): boolean {
+export function isSuccess(reply: OAuthResponse): boolean {
   return !reply.error && reply.status >= 200 && reply.status < 300;
 }
 
 /** True if the reply says nothing about the request: the provider is failing, or something else answered. */
-export function isOutage(reply: Reply): boolean {
+export function isOutage(reply: OAuthResponse): boolean {
   const { status, body, error } = reply;
   if (error && PASSING_CODES.includes(error.code)) return true;
   if (status >= 500 || status === 429 || status === 408) return true;
@@ -48,17 +48,17 @@ export function isOutage(reply: Reply): boolean {
   return status < 400 || status === 407 || isWebPage(reply);
 }
 
-function isRedirect({ status }: Response): boolean {
+function isRedirect({ status }: HttpResponse): boolean {
   return status >= 300 && status < 400;
 }
 
 /** The error for a reply that does not hold what was asked for. `asked` is a noun, such as "the refresh". */
-export function failure(asker: Asker, reply: Reply, asked: string): DevloginError {
+export function responseError(asker: HintContext, reply: OAuthResponse, asked: string): DevloginError {
   const { url, status, error } = reply;
   const said = error?.text ?? `HTTP ${status}`;
   const hint = hintFor(asker, said);
   if (!isOutage(reply)) {
-    if (isSuccess(reply)) return invalidReply(reply, `it lacks what ${asked} needs`);
+    if (isSuccess(reply)) return invalidResponse(reply, `it lacks what ${asked} needs`);
     const advice = hint ?? "Check the client's settings at the provider. `devlogin doctor` tests the rest.";
     return new DevloginError('failed', `${url} refused ${asked} (${said}).`, advice);
   }
@@ -66,10 +66,14 @@ export function failure(asker: Asker, reply: Reply, asked: string): DevloginErro
   const isFailing = error || (status >= 500 && status !== 511) || status === 429 || status === 408;
   if (isFailing) return new DevloginError('unavailable', `${url} is failing (${said}).`, hint ?? 'Try again later.');
   const [got, advice] = strangeAnswer(reply);
-  return new StrangeAnswer('unavailable', `${url} answered with ${got} (HTTP ${status}), not an OAuth reply.`, advice);
+  return new NonOAuthResponse(
+    'unavailable',
+    `${url} answered with ${got} (HTTP ${status}), not an OAuth reply.`,
+    advice,
+  );
 }
 
-function strangeAnswer(reply: Reply): [what: string, advice: string] {
+function strangeAnswer(reply: OAuthResponse): [what: string, advice: string] {
   const target = isRedirect(reply) ? webUrl(reply.headers.location, reply.url) : undefined;
   if (target) {
     const cure = 'give it with --token-endpoint, --device-endpoint or the like, or correct the issuer';
@@ -90,16 +94,16 @@ function strangeAnswer(reply: Reply): [what: string, advice: string] {
   ];
 }
 
-export function invalidReply(reply: Reply, fault: string): DevloginError {
+export function invalidResponse(reply: OAuthResponse, fault: string): DevloginError {
   const hint = "Check the issuer and --provider. If they are right, tell the provider's operator.";
   return new DevloginError('failed', `The reply from ${reply.url} can't be used: ${fault}.`, hint);
 }
 
 /** A number of seconds, sent as a number or a string. */
-export function secondsIn(reply: Reply, key: string): number | undefined {
+export function secondsIn(reply: OAuthResponse, key: string): number | undefined {
   const value = reply.body?.[key] ?? '';
   if (value === '') return undefined;
   const seconds = typeof value === 'number' || typeof value === 'string' ? Number(value) : Number.NaN;
   if (seconds >= 0) return seconds;
-  throw invalidReply(reply, `${key} is not a number of seconds`);
+  throw invalidResponse(reply, `${key} is not a number of seconds`);
 }

@@ -1,11 +1,11 @@
 // Tokens for other APIs than the login's own: checking that the provider did as asked, and keeping a few.
 
-import { lasts } from '../account/freshness';
-import type { Login, Target } from '../account/record';
+import { isValidFor } from '../account/freshness';
+import type { Login, TokenTarget } from '../account/record';
 import { keyOf, sameSet } from '../account/target';
 import { DevloginError } from '../common/errors';
 import { asList } from '../common/json';
-import { words } from '../common/text';
+import { splitList } from '../common/text';
 import { describeToken, jwtPart, type Token } from '../common/token';
 import { withoutSlash } from '../common/url';
 import { loginCommand, type Profile } from '../config/profile';
@@ -38,7 +38,7 @@ export function otherRefused(client: Client, profile: Profile, said: string): De
 export async function mayHaveRevokedOwnToken(
   client: Client,
   login: Login,
-  other: Target,
+  other: TokenTarget,
   rotated: boolean,
 ): Promise<boolean> {
   const namesApi = [other, login.target].some(({ audience, resource }) => audience || resource);
@@ -50,10 +50,10 @@ export async function mayHaveRevokedOwnToken(
 /** A scope of the login's that its new token lacks. */
 export function lostScope({ preset }: Client, login: Login, { scope }: Token): string | undefined {
   if (scope === undefined || preset.apiByScope) return undefined;
-  return apiScopes(words(login.grantedScope)).find((each) => !words(scope).includes(each));
+  return apiScopes(splitList(login.grantedScope)).find((each) => !splitList(scope).includes(each));
 }
 
-export function withOtherToken({ ctx, preset }: Client, login: Login, target: Target, token: Token): Login {
+export function withOtherToken({ ctx, preset }: Client, login: Login, target: TokenTarget, token: Token): Login {
   const fault =
     token.value === login.token?.value
       ? "it sent the login's own token again"
@@ -69,7 +69,7 @@ export function withOtherToken({ ctx, preset }: Client, login: Login, target: Ta
     ctx.warn("The token is opaque, so devlogin can't confirm that it is for the API asked for.");
   }
   const key = keyOf(target);
-  const rest = login.others.filter((other) => other.key !== key && lasts(other.token, ctx.now()));
+  const rest = login.others.filter((other) => other.key !== key && isValidFor(other.token, ctx.now()));
   const kept = { key, token: { ...token, scope: token.scope ?? target.scope?.join(' ') } };
   return { ...login, others: [kept, ...rest].slice(0, MOST_KEPT) };
 }
@@ -78,7 +78,7 @@ function audiencesOf(token: Token | undefined): string[] | undefined {
   return token && asList(jwtPart(token.value, 'claims')?.aud);
 }
 
-function audienceFault(preset: Preset, login: Login, target: Target, token: Token): string | undefined {
+function audienceFault(preset: Preset, login: Login, target: TokenTarget, token: Token): string | undefined {
   const { audience, resource = [] } = target;
   const audiences = audiencesOf(token);
   if (!audiences) {
@@ -91,15 +91,15 @@ function audienceFault(preset: Preset, login: Login, target: Target, token: Toke
   return missing && `the token is for ${audiences.join(', ')}, not ${missing}`;
 }
 
-function scopeFault(preset: Preset, login: Login, target: Target, token: Token): string | undefined {
+function scopeFault(preset: Preset, login: Login, target: TokenTarget, token: Token): string | undefined {
   const scope = token.scope ?? describeToken(token.value, 0).scope;
   if (!scope || !target.scope) return undefined;
   const wanted = apiScopes(target.scope);
-  const granted = apiScopes(words(scope));
+  const granted = apiScopes(splitList(scope));
   const missing = wanted.find((each) => !isGranted(preset, each, granted));
   if (missing) return `the token has the scope "${scope}", without ${missing}`;
 
   const askedToNarrow = !preset.apiByScope && !target.audience && !target.resource && wanted.length < granted.length;
-  const unchanged = sameSet(granted, apiScopes(words(login.grantedScope)));
+  const unchanged = sameSet(granted, apiScopes(splitList(login.grantedScope)));
   return askedToNarrow && unchanged ? `the token still has the scope "${scope}"` : undefined;
 }

@@ -2,14 +2,17 @@ import { DevloginError } from '../common/errors';
 import type { Client, Fields } from './client';
 
 /** What a token is asked for. */
-export interface Ask {
+export interface TokenParameters {
   scope?: string[];
   audience?: string;
   resource?: string[];
   param?: Record<string, string>;
 }
 
-export function askFields({ preset, credentials }: Client, { scope, audience, resource, param }: Ask): Fields {
+export function parameterFields(
+  { preset, credentials }: Client,
+  { scope, audience, resource, param }: TokenParameters,
+): Fields {
   if (preset.apiByScope && (audience || resource)) {
     const hint = 'Name the API in the scope, as in --scope api://APP_ID/.default.';
     throw new DevloginError('usage', 'This provider takes neither --audience nor --resource.', hint);

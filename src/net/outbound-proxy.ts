@@ -1,13 +1,13 @@
 import { BlockList, isIP } from 'node:net';
 import { type Context, variable } from '../common/context';
 import { DevloginError } from '../common/errors';
-import { words } from '../common/text';
+import { splitList } from '../common/text';
 import { bareHost } from '../common/url';
 
 /** The proxy for a URL. Plain HTTP is only ever loopback, which no proxy sees. */
 export function proxyFor(ctx: Context, url: URL): URL | undefined {
   const name = ['https_proxy', 'HTTPS_PROXY', 'http_proxy', 'HTTP_PROXY'].find((each) => variable(ctx, each));
-  const exceptions = words((variable(ctx, 'no_proxy') ?? variable(ctx, 'NO_PROXY'))?.toLowerCase());
+  const exceptions = splitList((variable(ctx, 'no_proxy') ?? variable(ctx, 'NO_PROXY'))?.toLowerCase());
   if (!name || url.protocol === 'http:' || exceptions.some((entry) => covers(entry, url))) return undefined;
   const value = variable(ctx, name) ?? '';
   try {

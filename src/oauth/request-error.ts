@@ -2,12 +2,12 @@
 import { DevloginError } from '../common/errors';
 import { presetHint } from '../providers/hints';
 import type { Client } from './client';
-import { failure, type Reply } from './reply';
+import { type OAuthResponse, responseError } from './response';
 
 export const NEW_CODE_HINT = 'Run `devlogin login` again for a new code.';
 
-export function refusal(client: Client, reply: Reply, asked: string): DevloginError {
-  const { code, message, hint } = failure(client, reply, asked);
+export function requestError(client: Client, reply: OAuthResponse, asked: string): DevloginError {
+  const { code, message, hint } = responseError(client, reply, asked);
   return new DevloginError(
     code,
     message,
@@ -16,7 +16,7 @@ export function refusal(client: Client, reply: Reply, asked: string): DevloginEr
 }
 
 /** The error for a login that the person denied or let lapse. A known set-up fault is neither. */
-export function denial(client: Client, error: Reply['error']): DevloginError | undefined {
+export function denialError(client: Client, error: OAuthResponse['error']): DevloginError | undefined {
   if (!error || presetHint(client, error.text) || /dpop/i.test(error.text)) return undefined;
   if (error.code === 'access_denied') {
     const hint = 'If that was a mistake, run `devlogin login` again.';
@@ -31,7 +31,7 @@ export function denial(client: Client, error: Reply['error']): DevloginError | u
 }
 
 /** Some providers that demand a proof say only that the grant is invalid. */
-function dpopAdvice({ server, credentials }: Client, error: Reply['error']): string {
+function dpopAdvice({ server, credentials }: Client, error: OAuthResponse['error']): string {
   const mayLackProof = server.offersDpop && !credentials.dpopKey && /^invalid_(grant|request)$/.test(error?.code ?? '');
   return mayLackProof && !/dpop/i.test(error?.text ?? '')
     ? ' If the provider requires DPoP of this client, log in with --dpop.'

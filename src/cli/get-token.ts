@@ -4,11 +4,11 @@ import { DevloginError } from '../common/errors';
 import type { Token } from '../common/token';
 import { withSource } from '../login/with-source';
 import { maskLine } from '../providers/ci';
-import type { Source, TokenRequest } from '../token/source';
+import type { TokenRequest, TokenSource } from '../token/source';
 import { validToken } from '../token/valid-token';
 import type { Cli } from './context';
 
-export function handOut(cli: Cli, request: TokenRequest): Promise<{ token: Token; source: Source }> {
+export function getToken(cli: Cli, request: TokenRequest): Promise<{ token: Token; source: TokenSource }> {
   return withSource(cli, request, async (source) => {
     const token = await validToken(cli, source);
     mask(cli, token);
@@ -23,8 +23,8 @@ export function mask(cli: Cli, token: Token): void {
 }
 
 /** For the ways of handing a token over that can't carry a proof. */
-export function assertBearer({ proofKey }: Token): void {
-  if (!proofKey) return;
+export function assertBearer({ dpopKey }: Token): void {
+  if (!dpopKey) return;
   const hint =
     'Use `devlogin exec --proxy` or `devlogin proxy`, which add one; or `devlogin token --format header --url URL`.';
   throw new DevloginError(

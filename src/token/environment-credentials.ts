@@ -1,8 +1,8 @@
 // Credentials straight from the environment: a login that lives in memory, for one process.
 
 import type { Account } from '../account/account';
-import { blankLogin } from '../account/blank-login';
 import { assertComplete, discoverFor, environmentSecret, issuerOf, missingSetting } from '../account/connect';
+import { loginWithoutTokens } from '../account/new-login';
 import type { Login } from '../account/record';
 import type { Context } from '../common/context';
 import { isExchange } from '../common/flows';
@@ -27,7 +27,11 @@ export async function unattendedAccount(ctx: Context, selection: Selection): Pro
   const profile = unsavedProfile(ctx, selection, settings);
   // The variables say what the login is for; a flag asks it for another API, and so is checked as one.
   const { scope, audience, resource } = environmentSettings(ctx);
-  let login: Login = blankLogin({ ...settings, scope, audience, resource }, await discoverFor(ctx, settings), secret);
+  let login: Login = loginWithoutTokens(
+    { ...settings, scope, audience, resource },
+    await discoverFor(ctx, settings),
+    secret,
+  );
   const account: Account = {
     profile,
     source: 'env',

@@ -13,7 +13,7 @@ export async function pollPending(
 ): Promise<boolean> {
   const profile = await meantProfile(ctx, selection, asked);
   if (!(await findPending(ctx, profile))) return false;
-  const step = await (await import('./advance')).advance(ctx, profile, { reports: false });
+  const step = await (await import('./step')).advance(ctx, profile, { reports: false });
   if (step.state === 'ended')
     throw new DevloginError('login-needed', `${need.message} ${step.error.message}`, step.error.hint);
   if (step.state === 'waiting')

@@ -1,7 +1,7 @@
 // The client that devlogin registers for itself: reused while it fits and the provider knows it, and else replaced.
 import { accountOf, unlessDamaged } from '../account/account';
-import { blankLogin } from '../account/blank-login';
 import { clientOf } from '../account/connect';
+import { loginWithoutTokens } from '../account/new-login';
 import type { Login } from '../account/record';
 import type { Context } from '../common/context';
 import { withoutSlash } from '../common/url';
@@ -9,14 +9,14 @@ import type { Profile } from '../config/profile';
 import { isRegistered, type Settings, storeOf } from '../config/settings';
 import { createHttp } from '../net/http';
 import type { Discovery } from '../oauth/discovery';
-import { isStale, type Management, register } from '../oauth/register';
+import { isStale, type RegistrationManagement, register } from '../oauth/register';
 import { withoutClient } from './inherit';
 import { findPending } from './pending';
 
-export interface OwnClient {
+export interface DynamicClient {
   settings: Settings;
   secret?: string;
-  management?: Management;
+  management?: RegistrationManagement;
 }
 
 /** The pending login's or the profile's, if devlogin registered it at this issuer. */
@@ -24,10 +24,10 @@ export async function knownClient(
   ctx: Context,
   profile: Profile,
   { server }: Discovery,
-): Promise<OwnClient | undefined> {
+): Promise<DynamicClient | undefined> {
   const isHere = (settings: Settings): boolean =>
     isRegistered(settings) && settings.issuer === withoutSlash(server.issuer);
-  const clientIn = (settings: Settings, login: Login | undefined): OwnClient =>
+  const clientIn = (settings: Settings, login: Login | undefined): DynamicClient =>
     login?.binding.clientId === settings.clientId
       ? { settings, secret: login?.clientSecret, management: login?.registration }
       : { settings };
@@ -40,12 +40,12 @@ export async function knownClient(
 }
 
 /** `wanted` has the flow and, for the browser, the redirect URI. */
-export async function ownClient(
+export async function dynamicClient(
   ctx: Context,
   discovery: Discovery,
   wanted: Settings,
-  known: OwnClient | undefined,
-): Promise<OwnClient> {
+  known: DynamicClient | undefined,
+): Promise<DynamicClient> {
   const settingsWith = (clientId: string | undefined, clientAuth: Settings['clientAuth']): Settings => {
     // A key from the environment is another client's.
     const { clientKey: _key, clientAssertionFile: _assertion, ...rest } = withoutClient(wanted);
@@ -55,11 +55,11 @@ export async function ownClient(
 
   if (known && fits(known, wanted)) {
     const settings = settingsWith(known.settings.clientId, known.settings.clientAuth);
-    const client = clientOf(ctx, settings, blankLogin(settings, discovery, known.secret), discovery.server);
+    const client = clientOf(ctx, settings, loginWithoutTokens(settings, discovery, known.secret), discovery.server);
     if (!(await isStale(client, known.management))) return { ...known, settings };
     ctx.trace('The provider no longer knows the registered client');
   }
-  const { askedScope } = blankLogin(wanted, discovery);
+  const { askedScope } = loginWithoutTokens(wanted, discovery);
   const redirectUri = wanted.flow === 'browser' ? wanted.redirectUri : undefined;
   const { id, method, secret, management } = await register(
     ctx,
@@ -71,7 +71,7 @@ export async function ownClient(
   return { settings: settingsWith(id, method), secret, management };
 }
 
-function fits({ settings, secret }: OwnClient, wanted: Settings): boolean {
+function fits({ settings, secret }: DynamicClient, wanted: Settings): boolean {
   // `logout` deletes the secret.
   const canProve = settings.clientAuth === 'none' || secret !== undefined;
   const hasScopes = (wanted.scope ?? []).every((scope) => settings.scope?.includes(scope));
