@@ -30,7 +30,7 @@ export function readBytes(path: string, limitMib = LIMIT_MIB): Buffer {
 /** A file's text, or nothing if it does not exist. */
 export function readIfPresent(path: string, limitMib = LIMIT_MIB): string | undefined {
   try {
-    return readOrdinary(path, limitMib) ?? decodeText(readBytes(path, limitMib));
+    return readRegularUtf8File(path, limitMib) ?? decodeText(readBytes(path, limitMib));
   } catch (error) {
     if (systemCode(error) === 'ENOENT') return undefined;
     throw error;
@@ -38,7 +38,7 @@ export function readIfPresent(path: string, limitMib = LIMIT_MIB): string | unde
 }
 
 /** Node reads a plain UTF-8 file by a much shorter route. Nothing for a pipe, a device, or another encoding. */
-function readOrdinary(path: string, limitMib: number): string | undefined {
+function readRegularUtf8File(path: string, limitMib: number): string | undefined {
   const entry = statSync(path);
   if (!entry.isFile() || entry.size === 0 || entry.size > limitMib * MIB) return undefined;
   const text = readFileSync(path, 'utf8');

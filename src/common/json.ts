@@ -27,9 +27,9 @@ export function asList(value: unknown): string[] | undefined {
 }
 
 /** Far above real use, and below what overflows the stack of a parser or of JSON.stringify. */
-export const DEEPEST = 1000;
+export const MAX_DEPTH = 1000;
 
-export function isTooDeep(value: unknown, levels = DEEPEST): boolean {
+export function isTooDeep(value: unknown, levels = MAX_DEPTH): boolean {
   if (typeof value !== 'object' || value === null) return false;
   return levels === 0 || Object.values(value).some((item) => isTooDeep(item, levels - 1));
 }

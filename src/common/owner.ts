@@ -10,10 +10,10 @@ import { nearestExisting, readIfPresent, realPath } from './files';
  */
 export function asOwner<T>(folder: string, work: () => T): T {
   if (process.geteuid?.() !== 0) return work();
-  const link = realPath(folder) === folder ? undefined : usersLinkOn(folder);
+  const link = realPath(folder) === folder ? undefined : findUserSymlink(folder);
   const base = nearestExisting(folder);
   const owner = link ?? statSync(base);
-  const restore = owner.uid === 0 ? undefined : become(owner);
+  const restore = owner.uid === 0 ? undefined : switchUser(owner);
   if (!restore) return work();
   try {
     if (link || isReachable(base)) return work();
@@ -24,31 +24,35 @@ export function asOwner<T>(folder: string, work: () => T): T {
   try {
     return work();
   } finally {
-    for (const name of ['config.json', 'tokens', 'locks']) handOver(join(folder, name), owner);
+    for (const name of ['config.json', 'tokens', 'locks']) chownRootFiles(join(folder, name), owner);
   }
 }
 
 /** The cure, if `error` comes of something from `folder` down to `path` being another user's. */
 export function ownershipHint(error: unknown, folder: string, path: string): string | undefined {
   if (!process.geteuid || !['EACCES', 'EPERM'].includes(systemCode(error) ?? '')) return undefined;
-  const me = asOwner(folder, process.geteuid);
-  for (let at = path; at.length >= folder.length && at !== dirname(at); at = dirname(at)) {
-    const uid = entryAt(at)?.uid ?? me;
-    if (uid !== me)
-      return `${at} belongs to ${userName(uid)}. Take it back: sudo chown -R ${me} '${folder.replaceAll("'", "'\\''")}'`;
+  const currentUid = asOwner(folder, process.geteuid);
+  for (
+    let current = path;
+    current.length >= folder.length && current !== dirname(current);
+    current = dirname(current)
+  ) {
+    const uid = tryLstat(current)?.uid ?? currentUid;
+    if (uid !== currentUid)
+      return `${current} belongs to ${userName(uid)}. Take it back: sudo chown -R ${currentUid} '${folder.replaceAll("'", "'\\''")}'`;
   }
   return undefined;
 }
 
 /** The topmost symbolic link on a path that is not root's own. */
-function usersLinkOn(path: string): Stats | undefined {
+function findUserSymlink(path: string): Stats | undefined {
   if (dirname(path) === path) return undefined;
-  const entry = entryAt(path);
-  return usersLinkOn(dirname(path)) ?? (entry?.isSymbolicLink() && entry.uid !== 0 ? entry : undefined);
+  const entry = tryLstat(path);
+  return findUserSymlink(dirname(path)) ?? (entry?.isSymbolicLink() && entry.uid !== 0 ? entry : undefined);
 }
 
 /** Returns the way back. Nothing where root may not change its user, as in some containers. */
-function become({ uid, gid }: Stats): (() => void) | undefined {
+function switchUser({ uid, gid }: Stats): (() => void) | undefined {
   const [ownGid = 0, ownGroups = []] = [process.getegid?.(), process.getgroups?.()];
   const undo: (() => void)[] = [];
   const restore = (): void => {
@@ -69,20 +73,20 @@ function become({ uid, gid }: Stats): (() => void) | undefined {
 }
 
 function isReachable(path: string): boolean {
-  return entryAt(path) !== undefined;
+  return tryLstat(path) !== undefined;
 }
 
-function handOver(path: string, owner: Stats): void {
-  const entry = entryAt(path);
+function chownRootFiles(path: string, owner: Stats): void {
+  const entry = tryLstat(path);
   try {
     if (entry?.uid === 0) lchownSync(path, owner.uid, owner.gid);
-    if (entry?.isDirectory()) for (const name of readdirSync(path)) handOver(join(path, name), owner);
+    if (entry?.isDirectory()) for (const name of readdirSync(path)) chownRootFiles(join(path, name), owner);
   } catch {
     // Another process has just removed it, or the mount is read-only.
   }
 }
 
-function entryAt(path: string): Stats | undefined {
+function tryLstat(path: string): Stats | undefined {
   try {
     return lstatSync(path, { throwIfNoEntry: false });
   } catch {

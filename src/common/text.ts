@@ -1,15 +1,15 @@
 // biome-ignore lint/suspicious/noControlCharactersInRegex: these are the characters to find
-const CONTROLS = /[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/g;
+const CONTROL_CHARACTERS = /[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/g;
 
 /** One line that can neither steer a terminal nor reorder what it shows. */
 export function printable(text: string): string {
-  return text.replace(CONTROLS, ' ').replace(/ {2,}/g, ' ').trim();
+  return text.replace(CONTROL_CHARACTERS, ' ').replace(/ {2,}/g, ' ').trim();
 }
 
 /** JSON on one line, with the controls that JSON allows escaped as well. */
 export function printableJson(value: unknown, replacer?: (key: string, item: unknown) => unknown): string {
   return JSON.stringify(value, replacer).replace(
-    CONTROLS,
+    CONTROL_CHARACTERS,
     (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`,
   );
 }

@@ -20,7 +20,7 @@ export function withDpopKey(token: Token, key: DpopKey | undefined): Token {
 }
 
 /** The end of the year 9999: later times have no ISO 8601 spelling that every tool reads. */
-const LAST_TIME = 253_402_300_799_000;
+const MAX_TIME_MS = 253_402_300_799_000;
 
 /** Claims are stored inside a record, which has a limit of its own. */
 export const DEEPEST_CLAIM = 100;
@@ -29,7 +29,7 @@ export const DEEPEST_CLAIM = 100;
 export const IMPLAUSIBLE_LIFE_S = 1e9;
 
 function asTime(ms: number): number | undefined {
-  return ms <= LAST_TIME ? Math.max(ms, 0) : undefined;
+  return ms <= MAX_TIME_MS ? Math.max(ms, 0) : undefined;
 }
 
 /** Printable ASCII only (RFC 6749 appendix A), so that a token can't add a header or a line. */
@@ -62,6 +62,6 @@ export function describeToken(value: string, now: number): Token {
 export function pastedToken(text: string, origin: string): string {
   const value = text.trim().replace(/^(authorization:\s*)?bearer([ \t]+|$)/i, '');
   if (isTokenText(value)) return value;
-  const fault = value === '' ? 'holds no token' : 'holds a line break, a control character or non-ASCII text';
-  throw new DevloginError('usage', `${origin} ${fault}.`, 'Give the token alone, on one line.');
+  const problem = value === '' ? 'holds no token' : 'holds a line break, a control character or non-ASCII text';
+  throw new DevloginError('usage', `${origin} ${problem}.`, 'Give the token alone, on one line.');
 }

@@ -40,7 +40,7 @@ export function makePrivateFolder(folder: string): void {
 /** Not rmSync, which in some Node versions on Windows silently does nothing under a folder such as José. */
 export function deleteFile(path: string): void {
   try {
-    whenFree(() => unlinkSync(path));
+    retryWhileBusy(() => unlinkSync(path));
   } catch (error) {
     if (systemCode(error) !== 'ENOENT') throw error;
   }
@@ -61,21 +61,21 @@ export function draftOf(path: string): string {
 
 /** Writes a file so that a reader, or a crash, finds the old content or the new. */
 export function replaceFile(path: string, text: string, mode = 0o600): void {
-  const draft = draftOf(path);
+  const tempFile = draftOf(path);
   mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
-  deleteFile(draft);
+  deleteFile(tempFile);
   try {
-    writeFileSync(draft, text, { mode, flag: 'wx', flush: true });
-    whenFree(() => renameSync(draft, path));
+    writeFileSync(tempFile, text, { mode, flag: 'wx', flush: true });
+    retryWhileBusy(() => renameSync(tempFile, path));
   } catch (error) {
-    deleteFile(draft);
+    deleteFile(tempFile);
     throw error;
   }
   flushFolder(dirname(path));
 }
 
 /** Windows refuses to replace or delete a file while a reader or a virus scanner has it open. */
-function whenFree(change: () => void): void {
+function retryWhileBusy(change: () => void): void {
   for (let tries = 250; ; tries--) {
     try {
       change();

@@ -30,15 +30,16 @@ export async function readConfig(ctx: Context): Promise<Config> {
   const defaultProfile = data.defaultProfile ?? undefined;
   const profiles = data.profiles ?? {};
 
-  const wrong = async (key: string, expected: string): Promise<DevloginError> =>
+  const invalidKey = async (key: string, expected: string): Promise<DevloginError> =>
     (await import('./syntax')).errorAtKey({ path, text }, [key], `"${key}" must be ${expected}.`);
   if (version > CONFIG_VERSION) {
     const message = `${path} has format version ${version}, which is newer than this devlogin reads.`;
     throw new DevloginError('usage', message, 'Upgrade devlogin. The file was left as it is.');
   }
-  if (version !== CONFIG_VERSION) throw await wrong('version', `${CONFIG_VERSION}`);
-  if (defaultProfile !== undefined && typeof defaultProfile !== 'string') throw await wrong('defaultProfile', 'text');
-  if (!isObject(profiles)) throw await wrong('profiles', 'an object');
+  if (version !== CONFIG_VERSION) throw await invalidKey('version', `${CONFIG_VERSION}`);
+  if (defaultProfile !== undefined && typeof defaultProfile !== 'string')
+    throw await invalidKey('defaultProfile', 'text');
+  if (!isObject(profiles)) throw await invalidKey('profiles', 'an object');
   await warnOfUnknownKeys(ctx, data, ['version', 'defaultProfile', 'profiles'], path);
   const name = defaultProfile?.trim() || undefined;
   if (name && !Object.hasOwn(profiles, name)) {
@@ -66,8 +67,8 @@ function readConfigText(folder: string, path: string): string {
       ownershipHint(error, folder, path) ?? 'Mend or replace it, or set DEVLOGIN_CONFIG_DIR to another folder.';
     throw new DevloginError('usage', `Can't read ${path}: ${messageOf(error)}.`, hint);
   }
-  const garbled = text.indexOf('\ufffd');
-  if (garbled === -1) return text;
-  const line = text.slice(0, garbled).split('\n').length;
+  const invalidByteAt = text.indexOf('\ufffd');
+  if (invalidByteAt === -1) return text;
+  const line = text.slice(0, invalidByteAt).split('\n').length;
   throw new DevloginError('usage', `${path}, line ${line}: the text is not UTF-8.`, 'Save the file as UTF-8.');
 }

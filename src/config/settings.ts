@@ -23,7 +23,7 @@ const READERS = {
   provider: (value: unknown, origin: Origin): string => readText(value, origin).toLowerCase(),
   flow: oneOf(FLOWS),
   scope: (value: unknown, origin: Origin): string[] => splitList(readList(value, origin).join(' ')),
-  noDefaultScopes: readSwitch,
+  noDefaultScopes: readBoolean,
   audience: readText,
   resource: (value: unknown, origin: Origin): string[] => readList(value, origin).flatMap((item) => item.split(/\s+/)),
   apiUrl: readApiUrl,
@@ -42,7 +42,7 @@ const READERS = {
   assertionAudience: readText,
   subjectTokenFile: readPath,
   subjectTokenType: readText,
-  dpop: readSwitch,
+  dpop: readBoolean,
   caFile: readPath,
   gitHost: (value: unknown, origin: Origin): string[] => splitList(readList(value, origin).join(' ')).map(gitHostOf),
   /** The id of the client that devlogin registered itself, and so may replace. It has no flag or variable. */
@@ -94,13 +94,13 @@ export function gitHostOf(text: string): string {
 }
 
 /** The value is never quoted: it may be a misplaced secret. */
-function wrong(origin: Origin, expected: string, hint = 'Correct it and try again.'): DevloginError {
+function invalidSetting(origin: Origin, expected: string, hint = 'Correct it and try again.'): DevloginError {
   return new DevloginError('usage', `${origin.label} must be ${expected}.`, hint);
 }
 
 function readText(value: unknown, origin: Origin): string {
   const text = typeof value === 'string' || Number.isSafeInteger(value) ? String(value).trim() : '';
-  if (!/^[ -~\xa0-\uffff]+$/.test(text)) throw wrong(origin, 'one line of text');
+  if (!/^[ -~\xa0-\uffff]+$/.test(text)) throw invalidSetting(origin, 'one line of text');
   return text;
 }
 
@@ -112,28 +112,31 @@ function readList(value: unknown, origin: Origin): string[] {
 function oneOf<Choice extends string>(choices: readonly Choice[]): (value: unknown, origin: Origin) => Choice {
   return (value, origin) => {
     const choice = choices.find((name) => typeof value === 'string' && name === value.trim().toLowerCase());
-    if (!choice) throw wrong(origin, `one of: ${choices.join(', ')}`);
+    if (!choice) throw invalidSetting(origin, `one of: ${choices.join(', ')}`);
     return choice;
   };
 }
 
-function readSwitch(value: unknown, origin: Origin): boolean {
+function readBoolean(value: unknown, origin: Origin): boolean {
   const text = typeof value === 'object' ? '' : String(value).trim();
-  if (!/^(1|true|yes|on|0|false|no|off)$/i.test(text)) throw wrong(origin, 'true or false');
+  if (!/^(1|true|yes|on|0|false|no|off)$/i.test(text)) throw invalidSetting(origin, 'true or false');
   return /^(1|true|yes|on)$/i.test(text);
 }
 
 function readPath(value: unknown, origin: Origin): string {
   const path = readText(value, origin);
   // A JWK, PEM or JWT given in place of its path would be saved in the config.
-  if (/^(\{\s*"|-----BEGIN|eyJ[\w-]+\.eyJ)/.test(path)) throw wrong(origin, 'the path of a file, not its contents');
+  if (/^(\{\s*"|-----BEGIN|eyJ[\w-]+\.eyJ)/.test(path))
+    throw invalidSetting(origin, 'the path of a file, not its contents');
   return resolve(origin.folder, expandHome(path));
 }
 
 function readEndpoint(value: unknown, origin: Origin): string {
   const url = webUrl(readText(value, origin));
-  if (!url) throw wrong(origin, 'a URL with no user name or password', 'Write it as https://id.example.com/path.');
-  if (!isSecure(url)) throw wrong(origin, 'an HTTPS URL', 'Use https://; plain HTTP is allowed on loopback only.');
+  if (!url)
+    throw invalidSetting(origin, 'a URL with no user name or password', 'Write it as https://id.example.com/path.');
+  if (!isSecure(url))
+    throw invalidSetting(origin, 'an HTTPS URL', 'Use https://; plain HTTP is allowed on loopback only.');
   return url.href;
 }
 
@@ -157,7 +160,7 @@ function readRedirect(value: unknown, origin: Origin): string {
   const text = readText(value, origin);
   const url = webUrl(text);
   if (url?.protocol === 'http:' && isLoopback(url)) return text;
-  throw wrong(origin, 'a plain HTTP address on this machine', 'Write it as http://127.0.0.1:8400/callback.');
+  throw invalidSetting(origin, 'a plain HTTP address on this machine', 'Write it as http://127.0.0.1:8400/callback.');
 }
 
 /** Parameters that hold a secret, or that the flows' own checks rest on. */
@@ -170,7 +173,7 @@ function readParams(value: unknown, origin: Origin): Record<string, string> {
     : readList(value, origin);
   const pairs = items.map((item) => {
     const [, key, text = ''] = /^([^=\s]+)=(.*)$/.exec(item) ?? [];
-    if (!key) throw wrong(origin, 'KEY=VALUE');
+    if (!key) throw invalidSetting(origin, 'KEY=VALUE');
     if (!RESERVED_PARAM.test(key)) return [key, text];
     const hint = 'Use its own option, if it has one. A client secret goes in --client-secret-file.';
     throw new DevloginError('usage', `${origin.label} can't set ${key}.`, hint);

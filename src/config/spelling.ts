@@ -7,8 +7,10 @@ export function adviceOnKey(key: string, known: string[]): string {
 }
 
 export function didYouMean(typed: string, known: string[]): string {
-  const bare = (text: string): string => text.toLowerCase().replace(/[^a-z\d]/g, '');
-  const away = (name: string): number => distance(bare(typed), bare(name));
-  const [nearest] = known.filter((name) => away(name) <= 3).sort((left, right) => away(left) - away(right));
+  const normalize = (text: string): string => text.toLowerCase().replace(/[^a-z\d]/g, '');
+  const distanceTo = (name: string): number => distance(normalize(typed), normalize(name));
+  const [nearest] = known
+    .filter((name) => distanceTo(name) <= 3)
+    .sort((left, right) => distanceTo(left) - distanceTo(right));
   return nearest ? ` Did you mean "${nearest}"?` : '';
 }

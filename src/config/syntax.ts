@@ -9,7 +9,7 @@ import {
   printParseErrorCode,
 } from 'jsonc-parser';
 import { DevloginError } from '../common/errors';
-import { DEEPEST, isObject, type Json } from '../common/json';
+import { isObject, type Json, MAX_DEPTH } from '../common/json';
 
 interface ConfigFile {
   path: string;
@@ -54,7 +54,7 @@ function assertShallow(source: ConfigFile): void {
     const first = source.text[scanner.getTokenOffset()];
     if (first === '{' || first === '[') depth++;
     if (first === '}' || first === ']') depth = Math.max(depth - 1, 0);
-    if (depth > DEEPEST) throw errorAt(source, scanner.getTokenOffset(), `it is nested more than ${DEEPEST} deep.`);
+    if (depth > MAX_DEPTH) throw errorAt(source, scanner.getTokenOffset(), `it is nested more than ${MAX_DEPTH} deep.`);
   }
 }
 

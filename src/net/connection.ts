@@ -5,7 +5,7 @@ import type { Socket } from 'node:net';
 import type { Context } from '../common/context';
 import { DevloginError } from '../common/errors';
 import { bareHost } from '../common/url';
-import { networkError, proxyRefusal, Untrusted } from './network-error';
+import { networkError, proxyRefusal, UntrustedCertificate } from './network-error';
 import { proxyFor } from './outbound-proxy';
 import { connectTcp } from './tcp';
 
@@ -45,7 +45,7 @@ export async function withConnection<T>(
   try {
     return await attempt();
   } catch (error) {
-    if (error instanceof Untrusted && !triedSystemRoots && trust?.addSystemRoots()) return attempt();
+    if (error instanceof UntrustedCertificate && !triedSystemRoots && trust?.addSystemRoots()) return attempt();
     throw error;
   }
 }
@@ -56,11 +56,11 @@ async function connectTo(
   startTls: StartTls | undefined,
   signal: AbortSignal,
 ): Promise<Socket> {
-  const secured = (socket: Socket, to: URL): Socket | Promise<Socket> =>
+  const withTls = (socket: Socket, to: URL): Socket | Promise<Socket> =>
     startTls && to.protocol === 'https:' ? startTls(socket, to) : socket;
-  const first = proxy ?? url;
-  const socket = await secured(await connectTcp(bareHost(first), portOf(first), signal), first);
-  return proxy ? secured(await tunnel(socket, proxy, url), url) : socket;
+  const firstHop = proxy ?? url;
+  const socket = await withTls(await connectTcp(bareHost(firstHop), portOf(firstHop), signal), firstHop);
+  return proxy ? withTls(await tunnel(socket, proxy, url), url) : socket;
 }
 
 async function tunnel(socket: Socket, proxy: URL, url: URL): Promise<Socket> {
@@ -68,8 +68,8 @@ async function tunnel(socket: Socket, proxy: URL, url: URL): Promise<Socket> {
   const credentials = Buffer.from(decodeURIComponent(`${proxy.username}:${proxy.password}`)).toString('base64');
   const authorization = proxy.username || proxy.password ? { 'proxy-authorization': `Basic ${credentials}` } : {};
   const headers = { host: target, connection: 'keep-alive', ...authorization };
-  const asking = request({ method: 'CONNECT', path: target, headers, createConnection: () => socket }).end();
-  const [{ statusCode = 0 }] = (await once(asking, 'connect')) as [IncomingMessage];
+  const connectRequest = request({ method: 'CONNECT', path: target, headers, createConnection: () => socket }).end();
+  const [{ statusCode = 0 }] = (await once(connectRequest, 'connect')) as [IncomingMessage];
   if (statusCode !== 200) throw proxyRefusal(url, proxy, statusCode);
   return socket;
 }

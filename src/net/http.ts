@@ -10,7 +10,7 @@ import { withConnection } from './connection';
 import { Unreachable } from './network-error';
 
 const RETRY_PAUSES_MS = [250, 1000];
-const LONGEST_PAUSE_MS = 3000;
+const MAX_PAUSE_MS = 3000;
 
 export interface HttpRequest {
   url: string;
@@ -38,7 +38,7 @@ export function createHttp(ctx: Context, caFile: string | undefined): Http {
     const started = ctx.now();
     let response: HttpResponse | undefined;
     try {
-      response = await withConnection(ctx, url, caFile, (socket) => exchange(socket, url, request));
+      response = await withConnection(ctx, url, caFile, (socket) => sendRequest(socket, url, request));
       return response;
     } finally {
       const outcome = response?.status ?? 'failed';
@@ -48,17 +48,17 @@ export function createHttp(ctx: Context, caFile: string | undefined): Http {
 }
 
 /** Each request has a connection of its own: a kept one may have gone stale, and a failure on it is ambiguous. */
-async function exchange(
+async function sendRequest(
   socket: Socket,
   url: URL,
   { method, headers, body, headersOnly }: HttpRequest,
 ): Promise<HttpResponse> {
   const length = body === undefined ? {} : { 'content-length': Buffer.byteLength(body) };
-  const usual = { host: url.host, accept: 'application/json', 'user-agent': `devlogin/${version}`, ...length };
+  const defaultHeaders = { host: url.host, accept: 'application/json', 'user-agent': `devlogin/${version}`, ...length };
   const request = httpRequest({
     method,
     path: url.pathname + url.search,
-    headers: { ...usual, ...headers },
+    headers: { ...defaultHeaders, ...headers },
     createConnection: () => socket,
   });
   try {
@@ -81,19 +81,19 @@ export function secureUrl(address: unknown, base?: string): URL {
 }
 
 /** Repeats an exchange, briefly, while the provider surely has not acted on it. That is safe even for a refresh. */
-export async function withRetries<R extends HttpResponse>(ctx: Context, exchange: () => Promise<R>): Promise<R> {
+export async function withRetries<R extends HttpResponse>(ctx: Context, sendRequest: () => Promise<R>): Promise<R> {
   for (const pause of RETRY_PAUSES_MS) {
     try {
-      const response = await exchange();
+      const response = await sendRequest();
       const wait = Math.max(pause, retryAfter(ctx, response));
-      if (![429, 503].includes(response.status) || wait > LONGEST_PAUSE_MS) return response;
+      if (![429, 503].includes(response.status) || wait > MAX_PAUSE_MS) return response;
       await ctx.sleep(wait);
     } catch (error) {
       if (!(error instanceof Unreachable && error.fate === 'refused')) throw error;
       await ctx.sleep(pause);
     }
   }
-  return exchange();
+  return sendRequest();
 }
 
 /** Gets a document that takes no secret, and so may be redirected. */
@@ -103,8 +103,8 @@ export async function getPublic(ctx: Context, http: Http, url: string, redirects
   if (!location || redirects === 0 || Math.floor(response.status / 100) !== 3) return response;
   const next = webUrl(location, url);
   if (!next || !isSecure(next)) return response;
-  const turnsInward = isLoopback(next) && !isLoopback(new URL(url));
-  return turnsInward ? response : getPublic(ctx, http, next.href, redirects - 1);
+  const redirectsToLoopback = isLoopback(next) && !isLoopback(new URL(url));
+  return redirectsToLoopback ? response : getPublic(ctx, http, next.href, redirects - 1);
 }
 
 /** The wait in milliseconds that a reply asks for, or 0. */

@@ -17,7 +17,7 @@ export class Unreachable extends DevloginError {
 }
 
 /** The certificate's authority is unknown. */
-export class Untrusted extends Unreachable {}
+export class UntrustedCertificate extends Unreachable {}
 
 interface Attempt {
   url: URL;
@@ -29,7 +29,7 @@ interface Attempt {
 
 const UNKNOWN_AUTHORITY = /CERT|SELF_SIGNED|UNABLE_TO_VERIFY|INVALID_CA/;
 
-const CONNECT_FAULTS: Record<string, string> = {
+const CONNECT_ERRORS: Record<string, string> = {
   ENOTFOUND: 'DNS does not know that name',
   EAI_AGAIN: 'the DNS lookup failed',
   ECONNREFUSED: 'the connection was refused',
@@ -38,7 +38,7 @@ const CONNECT_FAULTS: Record<string, string> = {
   EHOSTUNREACH: 'there is no route to it',
 };
 
-const TLS_FAULTS: [code: RegExp, cause: string, hint: string][] = [
+const TLS_ERRORS: [code: RegExp, cause: string, hint: string][] = [
   [
     /ALTNAME/,
     'its certificate is for another host name',
@@ -59,26 +59,26 @@ export function networkError(error: unknown, { url, proxy, connected, timeLimit 
   const codes = (error instanceof AggregateError ? error.errors : [error]).map((each) =>
     String(systemCode(each) ?? ''),
   );
-  const code = codes.find((each) => each in CONNECT_FAULTS) ?? codes[0] ?? '';
-  const tls = connected ? undefined : TLS_FAULTS.find(([pattern]) => pattern.test(code));
+  const code = codes.find((each) => each in CONNECT_ERRORS) ?? codes[0] ?? '';
+  const tls = connected ? undefined : TLS_ERRORS.find(([pattern]) => pattern.test(code));
   if (tls) {
-    const Kind = tls[0] === UNKNOWN_AUTHORITY ? Untrusted : Unreachable;
-    return new Kind('tls', `TLS to ${url.host} failed: ${tls[1]} (${code}).`, tls[2]);
+    const ErrorClass = tls[0] === UNKNOWN_AUTHORITY ? UntrustedCertificate : Unreachable;
+    return new ErrorClass('tls', `TLS to ${url.host} failed: ${tls[1]} (${code}).`, tls[2]);
   }
 
   const cause = timeLimit
     ? `no complete reply came in ${duration(timeLimit)}`
-    : (CONNECT_FAULTS[code] ?? `the connection broke (${code || messageOf(error)})`);
-  const wasRefused = !connected && !timeLimit && code in CONNECT_FAULTS;
-  const unsent = wasRefused ? 'refused' : 'unsent';
-  const fate = connected ? 'lost' : unsent;
+    : (CONNECT_ERRORS[code] ?? `the connection broke (${code || messageOf(error)})`);
+  const wasRefused = !connected && !timeLimit && code in CONNECT_ERRORS;
+  const fateIfNotConnected = wasRefused ? 'refused' : 'unsent';
+  const fate = connected ? 'lost' : fateIfNotConnected;
   if (!proxy) {
     const hint = 'Check the address, your network or VPN, and whether HTTPS_PROXY is needed. Then try again.';
     return new Unreachable('network', `Can't reach ${url.host}: ${cause}.`, hint, fate);
   }
-  const what = wasRefused ? `the proxy ${proxy.host}` : `${url.host} through the proxy ${proxy.host}`;
+  const target = wasRefused ? `the proxy ${proxy.host}` : `${url.host} through the proxy ${proxy.host}`;
   const hint = 'Check HTTPS_PROXY, or list the host in NO_PROXY to connect directly.';
-  return new Unreachable('proxy', `Can't reach ${what}: ${cause}.`, hint, fate);
+  return new Unreachable('proxy', `Can't reach ${target}: ${cause}.`, hint, fate);
 }
 
 export function proxyRefusal(url: URL, proxy: URL, status: number): Unreachable {

@@ -7,8 +7,9 @@ import { bareHost } from '../common/url';
 /** The proxy for a URL. Plain HTTP is only ever loopback, which no proxy sees. */
 export function proxyFor(ctx: Context, url: URL): URL | undefined {
   const name = ['https_proxy', 'HTTPS_PROXY', 'http_proxy', 'HTTP_PROXY'].find((each) => variable(ctx, each));
-  const exceptions = splitList((variable(ctx, 'no_proxy') ?? variable(ctx, 'NO_PROXY'))?.toLowerCase());
-  if (!name || url.protocol === 'http:' || exceptions.some((entry) => covers(entry, url))) return undefined;
+  const noProxyEntries = splitList((variable(ctx, 'no_proxy') ?? variable(ctx, 'NO_PROXY'))?.toLowerCase());
+  if (!name || url.protocol === 'http:' || noProxyEntries.some((entry) => matchesNoProxyEntry(entry, url)))
+    return undefined;
   const value = variable(ctx, name) ?? '';
   try {
     const proxy = new URL(value.includes('://') ? value : `http://${value}`);
@@ -23,7 +24,7 @@ export function proxyFor(ctx: Context, url: URL): URL | undefined {
 }
 
 /** One NO_PROXY entry: `*`, a host or domain with an optional port, an address, or a CIDR range. */
-function covers(entry: string, url: URL): boolean {
+function matchesNoProxyEntry(entry: string, url: URL): boolean {
   const host = bareHost(url);
   if (entry === '*' || entry === host) return true;
   const [network = '', bits] = entry.split('/');

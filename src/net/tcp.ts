@@ -3,10 +3,10 @@
 import dns, { type LookupAddress } from 'node:dns';
 import { connect, isIP, type Socket } from 'node:net';
 
-const HEAD_START_MS = 250;
+const ATTEMPT_DELAY_MS = 250;
 
 export async function connectTcp(host: string, port: number, signal: AbortSignal): Promise<Socket> {
-  const waiting = alternating(await addressesOf(host, signal));
+  const untried = interleaveFamilies(await addressesOf(host, signal));
   const attempts: Socket[] = [];
   const errors: Error[] = [];
   let timer: NodeJS.Timeout | undefined;
@@ -14,22 +14,22 @@ export async function connectTcp(host: string, port: number, signal: AbortSignal
   return new Promise((resolve, reject) => {
     function tryNext(): void {
       clearTimeout(timer);
-      const address = waiting.shift();
+      const address = untried.shift();
       if (!address) return;
       const socket = connect({ host: address, port, signal, noDelay: true });
-      attempts.push(socket.once('error', lost).once('connect', () => won(socket)));
-      timer = setTimeout(tryNext, HEAD_START_MS);
+      attempts.push(socket.once('error', onError).once('connect', () => onConnect(socket)));
+      timer = setTimeout(tryNext, ATTEMPT_DELAY_MS);
     }
 
-    function lost(error: Error): void {
+    function onError(error: Error): void {
       errors.push(error);
-      if (errors.length === attempts.length && waiting.length === 0) reject(new AggregateError(errors));
+      if (errors.length === attempts.length && untried.length === 0) reject(new AggregateError(errors));
       tryNext();
     }
 
-    function won(socket: Socket): void {
+    function onConnect(socket: Socket): void {
       clearTimeout(timer);
-      waiting.length = 0;
+      untried.length = 0;
       for (const other of attempts) if (other !== socket) other.destroy();
       resolve(socket);
     }
@@ -47,7 +47,7 @@ export function addressesOf(host: string, signal: AbortSignal): Promise<LookupAd
 }
 
 /** IPv6 and IPv4 in turns, starting with the resolver's first choice. */
-function alternating(addresses: LookupAddress[]): string[] {
+function interleaveFamilies(addresses: LookupAddress[]): string[] {
   const first = addresses.filter(({ family }) => family === addresses[0]?.family);
   const second = addresses.filter((each) => !first.includes(each));
   return addresses.flatMap((_each, index) => [first[index], second[index]]).flatMap((each) => each?.address ?? []);

@@ -21,9 +21,9 @@ const { getCACertificates } = tls as { getCACertificates?: (kind: 'default' | 's
 
 export function trustFor(ctx: Context, caFile: string | undefined): Trust {
   return ctx.once(`trust with ${caFile}`, () => {
-    const added = [...rootsIn(ctx, 'SSL_CERT_FILE'), ...(caFile ? certificatesIn(caFile) : [])];
-    let secureContext = contextWith(ctx, added);
-    let system: string[] | undefined;
+    const extraRoots = [...rootsIn(ctx, 'SSL_CERT_FILE'), ...(caFile ? certificatesIn(caFile) : [])];
+    let secureContext = contextWith(ctx, extraRoots);
+    let systemRoots: string[] | undefined;
     return {
       async startTls(socket, url) {
         const host = bareHost(url);
@@ -38,22 +38,25 @@ export function trustFor(ctx: Context, caFile: string | undefined): Trust {
         await once(secure, 'secureConnect');
         return secure;
       },
-      hasSystemRoots: () => system !== undefined,
+      hasSystemRoots: () => systemRoots !== undefined,
       addSystemRoots() {
         ctx.trace("Loading the system's root certificates");
-        system ??= getCACertificates?.('system') ?? [];
-        secureContext = contextWith(ctx, [...added, ...system]);
-        return system.length > 0;
+        systemRoots ??= getCACertificates?.('system') ?? [];
+        secureContext = contextWith(ctx, [...extraRoots, ...systemRoots]);
+        return systemRoots.length > 0;
       },
     };
   });
 }
 
 /** Node's `ca` option replaces the usual roots, so they are listed again. */
-function contextWith(ctx: Context, added: string[]): tls.SecureContext {
-  if (added.length === 0) return tls.createSecureContext();
-  const usual = getCACertificates?.('default') ?? [...tls.rootCertificates, ...rootsIn(ctx, 'NODE_EXTRA_CA_CERTS')];
-  return tls.createSecureContext({ ca: [...new Set([...usual, ...added])] });
+function contextWith(ctx: Context, extraRoots: string[]): tls.SecureContext {
+  if (extraRoots.length === 0) return tls.createSecureContext();
+  const defaultRoots = getCACertificates?.('default') ?? [
+    ...tls.rootCertificates,
+    ...rootsIn(ctx, 'NODE_EXTRA_CA_CERTS'),
+  ];
+  return tls.createSecureContext({ ca: [...new Set([...defaultRoots, ...extraRoots])] });
 }
 
 /** These variables are set for other programs too, so a bad one does not stop this one. */

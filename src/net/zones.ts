@@ -5,25 +5,25 @@ import { bareHost } from '../common/url';
 import { addressesOf } from './tcp';
 
 const [PUBLIC, PRIVATE, THIS_MACHINE] = [0, 1, 2];
-const LOOKUP_MS = 5000;
+const LOOKUP_TIMEOUT_MS = 5000;
 const LOOPBACK_RANGES = rangesOf('127.0.0.0/8 0.0.0.0/8 ::/127');
 const PRIVATE_RANGES = rangesOf(
   '10.0.0.0/8 100.64.0.0/10 169.254.0.0/16 172.16.0.0/12 192.168.0.0/16 fc00::/7 fe80::/10',
 );
 
 /** Returns the function that throws for an address that lies further inside than `outside` does. */
-export async function guardFrom(outside: URL): Promise<(address: string) => Promise<void>> {
-  const known = new Map<string, Promise<number[]>>();
+export async function guardFrom(source: URL): Promise<(address: string) => Promise<void>> {
+  const cache = new Map<string, Promise<number[]>>();
   const zones = (url: URL): Promise<number[]> => {
-    const found = known.get(url.hostname) ?? zonesOf(bareHost(url));
-    known.set(url.hostname, found);
+    const found = cache.get(url.hostname) ?? zonesOf(bareHost(url));
+    cache.set(url.hostname, found);
     return found;
   };
-  const own = Math.min(...(await zones(outside)));
+  const sourceZone = Math.min(...(await zones(source)));
   return async (address) => {
     const url = new URL(address);
-    if (url.hostname === outside.hostname || Math.max(...(await zones(url))) <= own) return;
-    const message = `${outside.host} points at ${url.host}, which is on this machine or a private network.`;
+    if (url.hostname === source.hostname || Math.max(...(await zones(url))) <= sourceZone) return;
+    const message = `${source.host} points at ${url.host}, which is on this machine or a private network.`;
     const hint = 'If you know that its issuer is there, give no address, but --issuer URL and --api-url URL.';
     throw new DevloginError('failed', message, hint);
   };
@@ -33,7 +33,7 @@ async function zonesOf(host: string): Promise<number[]> {
   if (/(^|\.)localhost\.?$/.test(host)) return [THIS_MACHINE];
   if (isIP(host)) return [zoneOfAddress(host)];
   // Behind a company's proxy, outside names often don't resolve.
-  const addresses = await addressesOf(host, AbortSignal.timeout(LOOKUP_MS)).catch(() => []);
+  const addresses = await addressesOf(host, AbortSignal.timeout(LOOKUP_TIMEOUT_MS)).catch(() => []);
   // Anyone can point a name at 127.0.0.1, so that earns it no more than a private address does.
   return addresses.length > 0 ? addresses.map(({ address }) => Math.min(zoneOfAddress(address), PRIVATE)) : [PUBLIC];
 }

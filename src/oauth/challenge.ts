@@ -7,24 +7,24 @@ export interface Challenge {
 }
 
 /** A word with an optional value, quoted or not; or else any one character. A quote that is never closed runs to the end. */
-const PIECE =
-  /(?<word>[\w!#$%&'*+.^`|~-]+)(?:[ \t]*=[ \t]*(?:"(?<quoted>(?:[^"\\]|\\.)*)(?<closed>"?)|(?<bare>[^\s,]*)))?|./gs;
+const HEADER_PART =
+  /(?<word>[\w!#$%&'*+.^`|~-]+)(?:[ \t]*=[ \t]*(?:"(?<quoted>(?:[^"\\]|\\.)*)(?<closingQuote>"?)|(?<unquoted>[^\s,]*)))?|./gs;
 
 export function readChallenges(header: string): Challenge[] {
   const challenges: Challenge[] = [];
-  let mayStart = true;
-  for (const { 0: piece, groups = {} } of header.matchAll(PIECE)) {
-    const { word, quoted, closed, bare } = groups;
+  let mayStartChallenge = true;
+  for (const { 0: part, groups = {} } of header.matchAll(HEADER_PART)) {
+    const { word, quoted, closingQuote, unquoted } = groups;
     if (!word) {
-      mayStart ||= piece === ',';
+      mayStartChallenge ||= part === ',';
       continue;
     }
     const name = word.toLowerCase();
-    const value = closed ? quoted?.replace(/\\(.)/gs, '$1') : bare;
+    const value = closingQuote ? quoted?.replace(/\\(.)/gs, '$1') : unquoted;
     const params = challenges.at(-1)?.params;
-    if (piece === word && mayStart) challenges.push({ scheme: name, params: new Map() });
+    if (part === word && mayStartChallenge) challenges.push({ scheme: name, params: new Map() });
     else if (value !== undefined && !params?.has(name)) params?.set(name, value);
-    mayStart = false;
+    mayStartChallenge = false;
   }
   return challenges;
 }

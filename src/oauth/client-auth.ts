@@ -26,7 +26,9 @@ export async function authenticate(client: Client, url: string): Promise<ClientA
   }
   if (method === 'private-key-jwt') {
     const type = 'urn:ietf:params:oauth:client-assertion-type:jwt-bearer';
-    return { fields: { client_id: id, client_assertion_type: type, client_assertion: await assertion(client, url) } };
+    return {
+      fields: { client_id: id, client_assertion_type: type, client_assertion: await clientAssertion(client, url) },
+    };
   }
   if (!secret) throw new DevloginError('usage', `--client-auth ${method} needs a client secret.`, SECRET_HINT);
   return method === 'post' ? { fields: { client_id: id, client_secret: secret } } : { headers: basicAuth(id, secret) };
@@ -41,8 +43,8 @@ export function chooseMethod({ credentials, preset, server, flow }: Client): Non
   if (credentials.method) return credentials.method;
   if (credentials.keyFile || credentials.assertionFile) return 'private-key-jwt';
   if (credentials.secret) {
-    const offered = (method: string): boolean => server.authMethods?.includes(`client_secret_${method}`) ?? false;
-    return preset.secretIn ?? (offered('post') && !offered('basic') ? 'post' : 'basic');
+    const isSupported = (method: string): boolean => server.authMethods?.includes(`client_secret_${method}`) ?? false;
+    return preset.secretIn ?? (isSupported('post') && !isSupported('basic') ? 'post' : 'basic');
   }
   const [reason, ...flows] = preset.needsSecret ?? [];
   if (reason && appliesTo(flow, flows)) throw new DevloginError('usage', reason, SECRET_HINT);
@@ -50,14 +52,14 @@ export function chooseMethod({ credentials, preset, server, flow }: Client): Non
   return flow === 'client-credentials' ? 'private-key-jwt' : 'none';
 }
 
-async function assertion(client: Client, url: string): Promise<string> {
+async function clientAssertion(client: Client, url: string): Promise<string> {
   const { keyFile, assertionFile } = client.credentials;
   if (keyFile) return (await import('./client-key')).signAssertion(client, keyFile, url);
   return federatedToken(client, {
     flag: '--client-assertion-file',
     file: assertionFile,
     url,
-    lack: [
+    errorIfMissing: [
       'The client has no secret, key or assertion to prove who it is.',
       'Set DEVLOGIN_CLIENT_SECRET, or give --client-key or --client-assertion-file.',
     ],

@@ -31,7 +31,7 @@ export interface Client {
   credentials: Credentials;
   flow?: Flow;
   /** Endpoints that have answered a form with 415. */
-  wantsJson: Set<EndpointName>;
+  jsonOnlyEndpoints: Set<EndpointName>;
   keyText?: string;
   /** The `sub` of the last federated assertion sent, for hints. */
   assertedSubject?: string;
@@ -41,20 +41,20 @@ export interface Client {
 export type Fields = Record<string, string | string[] | Json | undefined>;
 
 export function createClient(ctx: Context, http: Http, server: Server, credentials: Credentials, flow?: Flow): Client {
-  return { ctx, http, server, credentials, flow, preset: presetNamed(server.provider), wantsJson: new Set() };
+  return { ctx, http, server, credentials, flow, preset: presetNamed(server.provider), jsonOnlyEndpoints: new Set() };
 }
 
 export function endpoint(server: Server, name: EndpointName): string {
   const url = server.endpoints[name];
   if (url) return url;
-  const otherFlow = name === 'device' && server.endpoints.authorization ? 'Try --flow browser. Or give' : 'Give';
-  const hint = `${otherFlow} --${name}-endpoint URL, or name the provider with --provider.`;
+  const hintStart = name === 'device' && server.endpoints.authorization ? 'Try --flow browser. Or give' : 'Give';
+  const hint = `${hintStart} --${name}-endpoint URL, or name the provider with --provider.`;
   throw new DevloginError('usage', `${server.issuer} offers no ${name} endpoint.`, hint);
 }
 
 /** The `aud` of an assertion that goes to `url`. `usual` serves where the user has named none. */
-export function audienceFor({ server, credentials }: Client, url: string, usual: string | undefined): string {
-  const name = credentials.assertionAudience ?? usual ?? 'issuer';
+export function audienceFor({ server, credentials }: Client, url: string, defaultAudience: string | undefined): string {
+  const name = credentials.assertionAudience ?? defaultAudience ?? 'issuer';
   if (name === 'issuer') return server.issuer;
   if (name === 'token-endpoint') return endpoint(server, 'token');
   return name === 'called-endpoint' ? url : name;

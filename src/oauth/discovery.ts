@@ -13,10 +13,10 @@ import {
 } from '../providers/choose';
 import type { EndpointName, Preset } from '../providers/preset';
 import { GENERIC } from '../providers/presets';
-import { acceptIssuer } from './issuer';
+import { validateIssuer } from './issuer';
 import { isOutage, type OAuthResponse, responseError } from './response';
 import type { Capabilities, Server } from './server';
-import { type FetchedDocument, firstDocument } from './well-known';
+import { type FetchedDocument, fetchFirstDocument } from './well-known';
 
 export interface DiscoveryRequest extends PresetSelectors {
   /** Absent only if `discoveryUrl` is given. */
@@ -46,44 +46,46 @@ const DOCUMENT_KEYS = {
   par: 'pushed_authorization_request_endpoint',
 } as const;
 
-export async function discover(ctx: Context, http: Http, query: DiscoveryRequest): Promise<Discovery> {
-  const guess = presetFor(query);
-  const found = await findDocument(ctx, http, guess, query);
-  const document = found && isAbout(query, found.document) ? found.document : undefined;
-  const preset = settlePreset(guess, query, document);
+export async function discover(ctx: Context, http: Http, request: DiscoveryRequest): Promise<Discovery> {
+  const initialPreset = presetFor(request);
+  const found = await findDocument(ctx, http, initialPreset, request);
+  const document = found && describesRequestedServer(request, found.document) ? found.document : undefined;
+  const preset = choosePreset(initialPreset, request, document);
   // A preset that only the document gave away may have its own way of asking for it.
-  const asksAgain = preset !== guess && preset.discoveryQuery && askedIssuer(preset, query) === query.issuer;
-  if (asksAgain && !query.discoveryUrl) return discover(ctx, http, { ...query, provider: preset.name });
-  const asked = askedIssuer(guess, query);
-  const names = found && document ? acceptIssuer(preset, asked, found) : { issuer: asked ?? '' };
+  const needsRefetch =
+    preset !== initialPreset && preset.discoveryQuery && issuerToDiscover(preset, request) === request.issuer;
+  if (needsRefetch && !request.discoveryUrl) return discover(ctx, http, { ...request, provider: preset.name });
+  const requestedIssuer = issuerToDiscover(initialPreset, request);
+  const issuerNames =
+    found && document ? validateIssuer(preset, requestedIssuer, found) : { issuer: requestedIssuer ?? '' };
   // A document that does not replace such a preset describes another API than the preset's.
-  const facts = preset.discovery === 'replaces' ? {} : (document ?? {});
+  const metadata = preset.discovery === 'replaces' ? {} : (document ?? {});
   return {
     server: {
       provider: preset.name,
-      ...names,
-      endpoints: endpointsOf(preset, facts, query, names.issuer),
-      authMethods: asList(facts.token_endpoint_auth_methods_supported),
-      offersDpop: facts.dpop_signing_alg_values_supported ? true : undefined,
+      ...issuerNames,
+      endpoints: resolveEndpoints(preset, metadata, request, issuerNames.issuer),
+      authMethods: asList(metadata.token_endpoint_auth_methods_supported),
+      offersDpop: metadata.dpop_signing_alg_values_supported ? true : undefined,
     },
     capabilities: {
-      discovered: facts === document,
-      scopes: asList(facts.scopes_supported),
-      grants: asList(facts.grant_types_supported),
-      pkce: asList(facts.code_challenge_methods_supported)?.includes('S256') ?? false,
-      registration: asText(facts.registration_endpoint),
-      sendsIssuer: facts.authorization_response_iss_parameter_supported === true,
+      discovered: metadata === document,
+      scopes: asList(metadata.scopes_supported),
+      grants: asList(metadata.grant_types_supported),
+      pkce: asList(metadata.code_challenge_methods_supported)?.includes('S256') ?? false,
+      registration: asText(metadata.registration_endpoint),
+      sendsIssuer: metadata.authorization_response_iss_parameter_supported === true,
     },
   };
 }
 
-function settlePreset(guess: Preset, query: DiscoveryRequest, document: Json | undefined): Preset {
-  if (!document) return guess;
-  if (guess.discovery === 'replaces' && document[DOCUMENT_KEYS[query.start]]) return GENERIC;
-  return guess === GENERIC && !query.provider ? (presetForDocument(document) ?? GENERIC) : guess;
+function choosePreset(initialPreset: Preset, request: DiscoveryRequest, document: Json | undefined): Preset {
+  if (!document) return initialPreset;
+  if (initialPreset.discovery === 'replaces' && document[DOCUMENT_KEYS[request.start]]) return GENERIC;
+  return initialPreset === GENERIC && !request.provider ? (presetForDocument(document) ?? GENERIC) : initialPreset;
 }
 
-function askedIssuer(preset: Preset, { issuer, discoveryUrl }: DiscoveryRequest): string | undefined {
+function issuerToDiscover(preset: Preset, { issuer, discoveryUrl }: DiscoveryRequest): string | undefined {
   return issuer && !discoveryUrl ? correctIssuer(preset, issuer) : issuer;
 }
 
@@ -91,35 +93,35 @@ async function findDocument(
   ctx: Context,
   http: Http,
   preset: Preset,
-  query: DiscoveryRequest,
+  request: DiscoveryRequest,
 ): Promise<FetchedDocument | undefined> {
-  const { discoveryUrl } = query;
+  const { discoveryUrl } = request;
   if (preset.discovery === 'none' && !discoveryUrl) return undefined;
-  const issuer = askedIssuer(preset, query) ?? '';
-  const places = discoveryUrl ? [discoveryUrl] : placesFor(issuer, preset, query.clientId);
-  const canDoWithout = isSpelledOut(query) && !discoveryUrl;
-  const isExpected = discoveryUrl !== undefined || (!canDoWithout && !preset.discovery);
+  const issuer = issuerToDiscover(preset, request) ?? '';
+  const urls = discoveryUrl ? [discoveryUrl] : wellKnownUrls(issuer, preset, request.clientId);
+  const isOptional = hasExplicitEndpoints(request) && !discoveryUrl;
+  const isExpected = discoveryUrl !== undefined || (!isOptional && !preset.discovery);
   try {
-    const { found, misses } = await firstDocument(ctx, http, places, 'issuer');
+    const { found, failedResponses } = await fetchFirstDocument(ctx, http, urls, 'issuer');
     if (found) return found;
     // Where discovery is not expected, a page in its place is just the site's catch-all.
-    const outage = misses.find((reply) => isOutage(reply) && (isExpected || reply.status >= 500));
+    const outage = failedResponses.find((response) => isOutage(response) && (isExpected || response.status >= 500));
     if (outage) throw responseError({ preset }, outage, 'discovery');
-    if (isExpected) throw noDocument(query.discoveryUrl, issuer, misses[0]);
+    if (isExpected) throw noDocumentError(request.discoveryUrl, issuer, failedResponses[0]);
   } catch (error) {
-    if (!canDoWithout || !isError(error, 'unavailable')) throw error;
+    if (!isOptional || !isError(error, 'unavailable')) throw error;
     ctx.warn(`Going on without discovery. ${error.message}`);
   }
   return undefined;
 }
 
 /** OpenID Connect Discovery §4, then RFC 8414 §3, then each one's name at the other's place. */
-function placesFor(issuer: string, preset: Preset, clientId: string | undefined): string[] {
+function wellKnownUrls(issuer: string, preset: Preset, clientId: string | undefined): string[] {
   const { origin } = new URL(issuer);
   const openId = `${issuer}/.well-known/openid-configuration`;
-  const forClient = preset.discoveryQuery && clientId ? expand(preset, preset.discoveryQuery, issuer, clientId) : '';
+  const clientQuery = preset.discoveryQuery && clientId ? expand(preset, preset.discoveryQuery, issuer, clientId) : '';
   return [
-    openId + forClient,
+    openId + clientQuery,
     openId,
     `${origin}/.well-known/oauth-authorization-server${issuer.slice(origin.length)}`,
     `${origin}/.well-known/openid-configuration${issuer.slice(origin.length)}`,
@@ -127,33 +129,42 @@ function placesFor(issuer: string, preset: Preset, clientId: string | undefined)
   ];
 }
 
-function noDocument(discoveryUrl: string | undefined, issuer: string, miss: OAuthResponse | undefined): DevloginError {
-  const said = miss?.error?.text ?? `HTTP ${miss?.status}`;
+function noDocumentError(
+  discoveryUrl: string | undefined,
+  issuer: string,
+  response: OAuthResponse | undefined,
+): DevloginError {
+  const description = response?.error?.text ?? `HTTP ${response?.status}`;
   if (discoveryUrl) {
     return new NoDiscoveryDocument(
       'usage',
-      `${miss?.url} has no discovery document (${said}).`,
+      `${response?.url} has no discovery document (${description}).`,
       'Check --discovery-url, its query included.',
     );
   }
   const presets = PROVIDER_NAMES.slice(1).join(', ');
   const hint = `Check the issuer. Or give --discovery-url, or --device-endpoint and --token-endpoint, or --provider (${presets}).`;
-  return new NoDiscoveryDocument('usage', `${issuer} has no discovery document (${said}).`, hint);
+  return new NoDiscoveryDocument('usage', `${issuer} has no discovery document (${description}).`, hint);
 }
 
-function isSpelledOut({ endpoints, start }: DiscoveryRequest): boolean {
+function hasExplicitEndpoints({ endpoints, start }: DiscoveryRequest): boolean {
   return !!endpoints.token && !!endpoints[start];
 }
 
 /** A login by endpoints alone has their host for its issuer, and the document at its root may be another service's. */
-function isAbout(query: DiscoveryRequest, document: Json): boolean {
-  const { token = '' } = query.endpoints;
-  if (query.discoveryUrl || !isSpelledOut(query) || query.issuer !== new URL(token).origin) return true;
-  const namesHost = withoutSlash(asText(document.issuer) ?? '') === query.issuer;
-  return namesHost && webUrl(document.token_endpoint, query.issuer)?.href === token;
+function describesRequestedServer(request: DiscoveryRequest, document: Json): boolean {
+  const { token = '' } = request.endpoints;
+  if (request.discoveryUrl || !hasExplicitEndpoints(request) || request.issuer !== new URL(token).origin) return true;
+  const issuerMatches = withoutSlash(asText(document.issuer) ?? '') === request.issuer;
+  return issuerMatches && webUrl(document.token_endpoint, request.issuer)?.href === token;
 }
 
-function endpointsOf(preset: Preset, document: Json, query: DiscoveryRequest, issuer: string): Server['endpoints'] {
+function resolveEndpoints(
+  preset: Preset,
+  document: Json,
+  request: DiscoveryRequest,
+  issuer: string,
+): Server['endpoints'] {
   const published = { ...withDeviceEndpoint(document) };
   // RFC 9126 costs a request and shortens the address's life, so it is used only where it is required.
   if (document.require_pushed_authorization_requests !== true) published[DOCUMENT_KEYS.par] = undefined;
@@ -161,8 +172,8 @@ function endpointsOf(preset: Preset, document: Json, query: DiscoveryRequest, is
   for (const name of Object.keys(DOCUMENT_KEYS) as (keyof typeof DOCUMENT_KEYS)[]) {
     const template = preset.endpoints?.[name];
     const discovered = template === null ? undefined : published[DOCUMENT_KEYS[name]];
-    const known = template && expand(preset, template, issuer, query.clientId);
-    const address = query.endpoints[name] || discovered || known;
+    const fromPreset = template && expand(preset, template, issuer, request.clientId);
+    const address = request.endpoints[name] || discovered || fromPreset;
     if (address) endpoints[name] = secureUrl(address, issuer).href;
   }
   return endpoints;

@@ -24,44 +24,47 @@ const ALIASES = new Map([
 ]);
 const DESCRIPTION_KEYS = ['error_description', 'errorDescription', 'errorMessage', 'errorSummary', 'message', 'detail'];
 /** A body with one of these is an answer, and a code among its values is chance. */
-const ANSWER_KEYS = ['access_token', 'device_code', 'request_uri', 'sub', 'user', 'login', 'issuer', 'keys'];
+const SUCCESS_KEYS = ['access_token', 'device_code', 'request_uri', 'sub', 'user', 'login', 'issuer', 'keys'];
 const SEARCH_DEPTH = 4;
 
 /** `secrets` are hidden in the text. `fallback` stands in for a code where a failure has only a message. */
-export function errorIn(body: Json, secrets: string[] = [], fallback?: string): OAuthError | undefined {
-  const isAnswer = ANSWER_KEYS.some((key) => body[key]);
-  const named = namedCode(body, isAnswer);
-  const found = isAnswer || ALIASES.has(named ?? '') ? undefined : (specificCode(named) ?? specificCode(body));
-  const description = descriptionIn(body);
-  const code = found ?? named ?? (description && fallback);
+export function findOAuthError(body: Json, secrets: string[] = [], fallbackCode?: string): OAuthError | undefined {
+  const isSuccessBody = SUCCESS_KEYS.some((key) => body[key]);
+  const declared = declaredCode(body, isSuccessBody);
+  const standardCode =
+    isSuccessBody || ALIASES.has(declared ?? '') ? undefined : (findSpecificCode(declared) ?? findSpecificCode(body));
+  const description = findDescription(body);
+  const code = standardCode ?? declared ?? (description && fallbackCode);
   if (!code) return undefined;
-  const text = [...new Set([code, named, description].filter(Boolean))].join(': ');
-  const hidden = secrets.flatMap(spellings).reduce((shown, secret) => shown.replaceAll(secret, '[hidden]'), text);
-  return { code: ALIASES.get(code) ?? code, text: shorten(printable(hidden), 400) };
+  const text = [...new Set([code, declared, description].filter(Boolean))].join(': ');
+  const redacted = secrets
+    .flatMap(encodedForms)
+    .reduce((result, secret) => result.replaceAll(secret, '[hidden]'), text);
+  return { code: ALIASES.get(code) ?? code, text: shorten(printable(redacted), 400) };
 }
 
 /** What the body puts forward as its code, standard or not. */
-function namedCode(body: Json, isAnswer: boolean): string | undefined {
+function declaredCode(body: Json, isSuccessBody: boolean): string | undefined {
   if (isObject(body.error)) return asText(body.error.code) ?? 'error';
-  const status = !isAnswer && ALIASES.has(asText(body.status) ?? '') ? body.status : undefined;
+  const status = !isSuccessBody && ALIASES.has(asText(body.status) ?? '') ? body.status : undefined;
   return [body.error, body.error_code, body.errorCode, status].filter(Boolean).map(asText).find(Boolean);
 }
 
-export function specificCode(value: unknown, depth = SEARCH_DEPTH): string | undefined {
+export function findSpecificCode(value: unknown, depth = SEARCH_DEPTH): string | undefined {
   if (typeof value === 'string') return SPECIFIC_CODE.exec(value)?.[0].toLowerCase();
   if (typeof value !== 'object' || value === null || depth === 0) return undefined;
   return Object.values(value)
-    .map((item) => specificCode(item, depth - 1))
+    .map((item) => findSpecificCode(item, depth - 1))
     .find(Boolean);
 }
 
 /** A secret as it is, and as a URL, a form and JSON carry it. */
-function spellings(secret: string): string[] {
+function encodedForms(secret: string): string[] {
   const inForm = new URLSearchParams({ '': secret }).toString().slice(1);
   return [secret, encodeURIComponent(secret), inForm, JSON.stringify(secret).slice(1, -1)];
 }
 
-function descriptionIn(body: Json): string {
+function findDescription(body: Json): string {
   const source = isObject(body.error) ? body.error : body;
   const description = DESCRIPTION_KEYS.map((key) => asText(source[key])).find(Boolean);
   return [description, asText(source.hint)].filter(Boolean).join(' ');

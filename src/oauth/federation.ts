@@ -8,33 +8,36 @@ import { JOB_IDENTITY_HINT, jobIdentityService } from '../providers/ci';
 import { audienceFor, type Client } from './client';
 import { parseResponse, responseError } from './response';
 
-interface Wanted {
+interface FederatedTokenOptions {
   flag: string;
   file?: string;
   /** Where it will be sent. */
   url: string;
   /** What to say if there is neither a file nor a service. */
-  lack: [cause: string, hint: string];
+  errorIfMissing: [cause: string, hint: string];
 }
 
 /** Fetched anew for each request: Kubernetes and GitLab replace the file, and GitHub's token lasts five minutes. */
-export async function federatedToken(client: Client, wanted: Wanted): Promise<string> {
-  const { flag, file } = wanted;
-  const token = file ? pastedToken(readSettingFile(flag, file), flag) : await jobIdentity(client, wanted);
+export async function federatedToken(client: Client, options: FederatedTokenOptions): Promise<string> {
+  const { flag, file } = options;
+  const token = file ? pastedToken(readSettingFile(flag, file), flag) : await requestJobIdentityToken(client, options);
   client.assertedSubject = asText(jwtPart(token, 'claims')?.sub);
   return token;
 }
 
-async function jobIdentity(client: Client, { url: calledUrl, lack }: Wanted): Promise<string> {
+async function requestJobIdentityToken(
+  client: Client,
+  { url: calledUrl, errorIfMissing }: FederatedTokenOptions,
+): Promise<string> {
   const { ctx, http, preset, server } = client;
   const service = jobIdentityService(ctx);
-  if (!service) throw new DevloginError('usage', lack[0], `${lack[1]} ${JOB_IDENTITY_HINT}`);
+  if (!service) throw new DevloginError('usage', errorIfMissing[0], `${errorIfMissing[1]} ${JOB_IDENTITY_HINT}`);
   const url = secureUrl(service.url);
-  const usual = preset.federatedAudience?.find(([pattern]) => pattern.test(server.issuer))?.[1];
-  url.searchParams.set('audience', audienceFor(client, calledUrl, usual));
+  const defaultAudience = preset.federatedAudience?.find(([pattern]) => pattern.test(server.issuer))?.[1];
+  url.searchParams.set('audience', audienceFor(client, calledUrl, defaultAudience));
   const request = { url: url.href, headers: { authorization: `Bearer ${service.bearer}` } };
-  const reply = parseResponse(await withRetries(ctx, () => http(request)), [service.bearer]);
-  if (isTokenText(reply.body?.value)) return reply.body.value;
-  const { code, message, hint } = responseError(client, reply, "the job's identity token");
+  const response = parseResponse(await withRetries(ctx, () => http(request)), [service.bearer]);
+  if (isTokenText(response.body?.value)) return response.body.value;
+  const { code, message, hint } = responseError(client, response, "the job's identity token");
   throw new DevloginError(code, message, code === 'unavailable' ? hint : JOB_IDENTITY_HINT);
 }

@@ -11,7 +11,7 @@ import { parseResponse, responseError } from './response';
 
 export const LEEWAY_S = 300;
 
-interface Expected {
+interface ExpectedClaims {
   nonce?: string;
   /** On a refresh, the login's. */
   subject?: unknown;
@@ -21,60 +21,64 @@ interface Expected {
 export type IdTokenCheck = { claims: Json; fault?: undefined } | { claims?: undefined; fault: string };
 
 /** Throws if the token is shown to be wrong. One that merely can't be checked gets a warning. */
-export async function checkIdToken(client: Client, idToken: string, expected: Expected): Promise<IdTokenCheck> {
-  const check = await examine(client, idToken, expected);
+export async function checkIdToken(client: Client, idToken: string, expected: ExpectedClaims): Promise<IdTokenCheck> {
+  const check = await validateIdToken(client, idToken, expected);
   if (check.fault) client.ctx.warn(`Ignoring the ID token: ${check.fault}.`);
   return check;
 }
 
-async function examine(client: Client, idToken: string, expected: Expected): Promise<IdTokenCheck> {
+async function validateIdToken(client: Client, idToken: string, expected: ExpectedClaims): Promise<IdTokenCheck> {
   const alg = asText(jwtPart(idToken, 'header')?.alg);
   const claims = jwtPart(idToken, 'claims');
   if (!alg || !claims) return { fault: idToken.split('.').length === 5 ? 'it is encrypted' : 'it is not a signed JWT' };
-  if (alg.toLowerCase() === 'none') throw refused('it is unsigned (alg: none)');
+  if (alg.toLowerCase() === 'none') throw invalidIdToken('it is unsigned (alg: none)');
   // Only the client's secret could verify an HMAC, and a public client has none.
-  const hmac = /^HS(256|384|512)$/.test(alg);
+  const isHmac = /^HS(256|384|512)$/.test(alg);
   const jwksUri = client.server.endpoints.jwks;
-  if (!hmac && !jwksUri) return { fault: 'the provider publishes no keys to check it with' };
+  if (!isHmac && !jwksUri) return { fault: 'the provider publishes no keys to check it with' };
   checkClaims(client, claims, expected);
-  const fault = !hmac && jwksUri ? await signatureFault(client, idToken, jwksUri) : undefined;
-  return fault ? { fault } : { claims };
+  const problem = !isHmac && jwksUri ? await checkSignature(client, idToken, jwksUri) : undefined;
+  return problem ? { fault: problem } : { claims };
 }
 
 /** Apart from the signature, since an HMAC-signed token has only these checks. */
-function checkClaims({ ctx, server, preset, credentials }: Client, claims: Json, { nonce, subject }: Expected): void {
-  if (nonce !== undefined && claims.nonce !== nonce) throw refused('its nonce is not the one sent');
+function checkClaims(
+  { ctx, server, preset, credentials }: Client,
+  claims: Json,
+  { nonce, subject }: ExpectedClaims,
+): void {
+  if (nonce !== undefined && claims.nonce !== nonce) throw invalidIdToken('its nonce is not the one sent');
   const issuer = expectedIssuer(preset, server, claims);
   if (claims.iss !== issuer)
-    throw refused(`its issuer is ${shorten(asText(claims.iss) ?? 'missing', 200)}, not ${issuer}`);
+    throw invalidIdToken(`its issuer is ${shorten(asText(claims.iss) ?? 'missing', 200)}, not ${issuer}`);
   const audiences = asList(claims.aud) ?? [];
-  if (!audiences.includes(credentials.id ?? '')) throw refused('its audience is not this client');
+  if (!audiences.includes(credentials.id ?? '')) throw invalidIdToken('its audience is not this client');
   if (audiences.length > 1 && claims.azp !== credentials.id)
-    throw refused('it was issued to another of its audiences (azp)');
+    throw invalidIdToken('it was issued to another of its audiences (azp)');
 
   const { sub, iat, exp, nbf = 0 } = claims;
-  if (typeof sub !== 'string') throw refused('it names no subject');
-  if (subject !== undefined && sub !== subject) throw refused('it is for another subject than the login');
+  if (typeof sub !== 'string') throw invalidIdToken('it names no subject');
+  if (subject !== undefined && sub !== subject) throw invalidIdToken('it is for another subject than the login');
   if (typeof iat !== 'number' || typeof exp !== 'number' || typeof nbf !== 'number') {
-    throw refused('its times (iat, exp, nbf) are missing or not numbers');
+    throw invalidIdToken('its times (iat, exp, nbf) are missing or not numbers');
   }
   const now = ctx.now() / 1000;
-  if (exp <= now - LEEWAY_S || nbf > now + LEEWAY_S) throw clockFault(claims, ctx.now());
+  if (exp <= now - LEEWAY_S || nbf > now + LEEWAY_S) throw clockError(claims, ctx.now());
 }
 
-async function getKeys(client: Client, url: string): Promise<JSONWebKeySet> {
-  const reply = parseResponse(await getPublic(client.ctx, client.http, url));
-  if (!Array.isArray(reply.body?.keys)) throw responseError(client, reply, 'the request for its keys');
-  return { keys: reply.body.keys.filter(isObject) };
+async function fetchKeys(client: Client, url: string): Promise<JSONWebKeySet> {
+  const response = parseResponse(await getPublic(client.ctx, client.http, url));
+  if (!Array.isArray(response.body?.keys)) throw responseError(client, response, 'the request for its keys');
+  return { keys: response.body.keys.filter(isObject) };
 }
 
 /** Nothing if the signature is good, and why not if it can't be checked. */
-async function signatureFault(client: Client, idToken: string, jwksUri: string): Promise<string | undefined> {
+async function checkSignature(client: Client, idToken: string, jwksUri: string): Promise<string | undefined> {
   try {
-    await verify(idToken, await getKeys(client, jwksUri));
+    await verify(idToken, await fetchKeys(client, jwksUri));
     return undefined;
   } catch (error) {
-    if (error instanceof errors.JWSSignatureVerificationFailed) throw refused('its signature is wrong');
+    if (error instanceof errors.JWSSignatureVerificationFailed) throw invalidIdToken('its signature is wrong');
     if (error instanceof errors.JWKSNoMatchingKey) return 'the provider does not publish the key that signed it';
     const cause = shorten(messageOf(error), 300).replace(/\.$/, '');
     return isError(error, 'unavailable', 'failed')
@@ -95,15 +99,17 @@ async function verify(idToken: string, keys: JSONWebKeySet): Promise<unknown> {
   }
 }
 
-function clockFault(claims: Json, now: number): DevloginError {
-  const late = now - Number(claims.exp) * 1000;
-  const fault =
-    late > 0 ? `expired ${duration(late)} ago` : `is not valid for ${duration(Number(claims.nbf) * 1000 - now)}`;
-  const message = `By this machine's clock (${new Date(now).toISOString()}), the new ID token ${fault}.`;
+function clockError(claims: Json, now: number): DevloginError {
+  const expiredForMs = now - Number(claims.exp) * 1000;
+  const problem =
+    expiredForMs > 0
+      ? `expired ${duration(expiredForMs)} ago`
+      : `is not valid for ${duration(Number(claims.nbf) * 1000 - now)}`;
+  const message = `By this machine's clock (${new Date(now).toISOString()}), the new ID token ${problem}.`;
   return new DevloginError('failed', message, 'Set the clock right, then try again.');
 }
 
-function refused(fault: string): DevloginError {
+function invalidIdToken(problem: string): DevloginError {
   const hint = "Check the issuer and client id. If they are right, tell the provider's operator.";
-  return new DevloginError('failed', `The ID token was refused: ${fault}.`, hint);
+  return new DevloginError('failed', `The ID token was refused: ${problem}.`, hint);
 }

@@ -14,34 +14,34 @@ const ANY_TENANT = '{tenantid}';
 export class IssuerMismatch extends DevloginError {}
 
 /** Checks a discovery document's issuer against the one asked for (RFC 8414 §3.3). With none, the document names it. */
-export function acceptIssuer(
+export function validateIssuer(
   preset: Preset,
-  asked: string | undefined,
+  requested: string | undefined,
   found: FetchedDocument,
 ): Pick<Server, 'issuer' | 'publishedIssuer'> {
   const published = asText(found.document.issuer) ?? '';
   const url = webUrl(published);
   const isUsable = url && isSecure(url) && /^[!-~]+$/.test(published) && !published.includes(ANY_TENANT);
-  const spellings = [asked, asked?.toLowerCase()];
-  if (isUsable && (!asked || spellings.includes(withoutSlash(url.href)))) return { issuer: published };
+  const acceptedValues = [requested, requested?.toLowerCase()];
+  if (isUsable && (!requested || acceptedValues.includes(withoutSlash(url.href)))) return { issuer: published };
 
-  const named = shorten(published, 200);
-  if (!asked) {
+  const shortened = shorten(published, 200);
+  if (!requested) {
     const hint = 'Give --issuer in place of --discovery-url.';
-    throw new DevloginError('failed', `The discovery document's issuer, ${named}, is not one HTTPS address.`, hint);
+    throw new DevloginError('failed', `The discovery document's issuer, ${shortened}, is not one HTTPS address.`, hint);
   }
-  if (preset.issuerForm === 'tenant-id' && isTenantAlias(asked, published))
-    return { issuer: asked, publishedIssuer: published };
+  if (preset.issuerForm === 'tenant-id' && isTenantAlias(requested, published))
+    return { issuer: requested, publishedIssuer: published };
   throw new IssuerMismatch(
     'failed',
-    `The discovery document of ${asked} is for another issuer, ${named}.`,
-    `If you trust that issuer, use --issuer ${named} --discovery-url '${found.url}'`,
+    `The discovery document of ${requested} is for another issuer, ${shortened}.`,
+    `If you trust that issuer, use --issuer ${shortened} --discovery-url '${found.url}'`,
   );
 }
 
 /** The two differ in the tenant alone, and the published tenant is one that the typed name can stand for. */
-function isTenantAlias(asked: string, published: string): boolean {
-  const [, origin, alias = '', rest] = /^(\w+:\/\/[^/]+)\/([^/]+)(.*)$/.exec(asked) ?? [];
+function isTenantAlias(requested: string, published: string): boolean {
+  const [, origin, alias = '', rest] = /^(\w+:\/\/[^/]+)\/([^/]+)(.*)$/.exec(requested) ?? [];
   const tenant = published.split('/')[3] ?? '';
   if (published !== `${origin}/${tenant}${rest}`) return false;
   if (/^(common|organizations)$/i.test(alias)) return tenant === ANY_TENANT;

@@ -22,24 +22,24 @@ const SECRET_FIELDS = [
 export function postOnce(client: Client, name: EndpointName, fields: Fields): Promise<OAuthResponse> {
   const target = { method: 'POST', url: new URL(endpoint(client.server, name)) };
   const key = name === 'revocation' ? undefined : client.credentials.dpopKey;
-  return withProof(client, key, target, undefined, (dpop) => send(client, name, fields, dpop));
+  return withDpopProof(client, key, target, undefined, (dpop) => send(client, name, fields, dpop));
 }
 
 /** Gives `ask` the DPoP header, if there is a key. A server that wants a nonce in it is asked once more. */
-export async function withProof(
+export async function withDpopProof(
   { ctx }: Client,
   key: DpopKey | undefined,
   target: ProofRequest,
   token: string | undefined,
-  ask: (headers: Record<string, string>) => Promise<OAuthResponse>,
+  sendRequest: (headers: Record<string, string>) => Promise<OAuthResponse>,
 ): Promise<OAuthResponse> {
-  if (!key) return ask({});
+  if (!key) return sendRequest({});
   const { rememberNonce, createProof } = await import('./dpop');
-  const attempt = async (mayRepeat: boolean): Promise<OAuthResponse> => {
-    const reply = await ask({ dpop: await createProof(ctx, key, target, token) });
-    const wantsNonce =
-      rememberNonce(ctx, target.url, reply.headers['dpop-nonce']) && reply.error?.code === 'use_dpop_nonce';
-    return wantsNonce && mayRepeat ? attempt(false) : reply;
+  const attempt = async (mayRetry: boolean): Promise<OAuthResponse> => {
+    const response = await sendRequest({ dpop: await createProof(ctx, key, target, token) });
+    const requiresNonce =
+      rememberNonce(ctx, target.url, response.headers['dpop-nonce']) && response.error?.code === 'use_dpop_nonce';
+    return requiresNonce && mayRetry ? attempt(false) : response;
   };
   return attempt(true);
 }
@@ -49,20 +49,25 @@ async function send(
   client: Client,
   name: EndpointName,
   fields: Fields,
-  more: Record<string, string>,
+  extraHeaders: Record<string, string>,
 ): Promise<OAuthResponse> {
   const url = endpoint(client.server, name);
-  const proof = await authenticate(client, url);
-  const all: Fields = { ...fields, ...proof.fields };
-  const json = client.preset.json || client.wantsJson.has(name);
-  const { headers, body } = json ? asJson(all) : asForm(all);
-  const response = await client.http({ url, method: 'POST', body, headers: { ...headers, ...proof.headers, ...more } });
+  const clientAuth = await authenticate(client, url);
+  const allFields: Fields = { ...fields, ...clientAuth.fields };
+  const json = client.preset.json || client.jsonOnlyEndpoints.has(name);
+  const { headers, body } = json ? asJson(allFields) : asForm(allFields);
+  const response = await client.http({
+    url,
+    method: 'POST',
+    body,
+    headers: { ...headers, ...clientAuth.headers, ...extraHeaders },
+  });
   if (response.status === 415 && !json) {
-    client.wantsJson.add(name);
+    client.jsonOnlyEndpoints.add(name);
     return postOnce(client, name, fields);
   }
-  const basic = proof.headers?.authorization?.replace('Basic ', '');
-  const secrets = [...SECRET_FIELDS.map((field) => all[field]), client.credentials.secret, basic];
+  const basic = clientAuth.headers?.authorization?.replace('Basic ', '');
+  const secrets = [...SECRET_FIELDS.map((field) => allFields[field]), client.credentials.secret, basic];
   return parseResponse(
     response,
     secrets.filter((secret) => typeof secret === 'string'),

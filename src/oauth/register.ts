@@ -14,7 +14,7 @@ import { tokenIn } from './token-response';
 
 const METHODS = { none: 'none', client_secret_basic: 'basic', client_secret_post: 'post' } as const;
 const OWN_APP_HINT = 'Register an app at the provider yourself, and give its id with --client-id.';
-const LONGEST_ID = 2048;
+const MAX_CLIENT_ID_LENGTH = 2048;
 
 export interface RegistrationManagement {
   uri: string;
@@ -41,55 +41,62 @@ export async function register(
     throw new DevloginError('usage', `${server.issuer} does not let clients register themselves.`, OWN_APP_HINT);
   const url = secureUrl(capabilities.registration, server.issuer).href;
 
-  async function ask([metadata, ...fallbacks]: Json[]): Promise<OAuthResponse> {
+  async function sendRegistration([metadata, ...fallbacks]: Json[]): Promise<OAuthResponse> {
     const request = {
       url,
       method: 'POST',
       headers: { 'content-type': 'application/json' },
       body: JSON.stringify(metadata),
     } as const;
-    const reply = parseResponse(await withRetries(ctx, () => http(request)));
-    return reply.status === 400 && fallbacks.length > 0 ? ask(fallbacks) : reply;
+    const response = parseResponse(await withRetries(ctx, () => http(request)));
+    return response.status === 400 && fallbacks.length > 0 ? sendRegistration(fallbacks) : response;
   }
 
-  const reply = await ask(proposals(discovery, scope, redirectUri));
-  if (isSuccess(reply) && reply.body?.client_id) return readRegistered(reply, server.authMethods);
-  const { code, message, hint } = responseError({ preset: presetFor(server) }, reply, 'the registration');
-  throw new DevloginError(code, message, isOutage(reply) ? hint : OWN_APP_HINT);
+  const response = await sendRegistration(metadataCandidates(discovery, scope, redirectUri));
+  if (isSuccess(response) && response.body?.client_id) return readRegisteredClient(response, server.authMethods);
+  const { code, message, hint } = responseError({ preset: presetFor(server) }, response, 'the registration');
+  throw new DevloginError(code, message, isOutage(response) ? hint : OWN_APP_HINT);
 }
 
 /** The client that devlogin would like to be, and then what it settles for. */
-function proposals({ server, capabilities }: Discovery, scope: string[], redirectUri: string | undefined): Json[] {
-  const refreshes = capabilities.grants?.includes('refresh_token') ?? true;
+function metadataCandidates(
+  { server, capabilities }: Discovery,
+  scope: string[],
+  redirectUri: string | undefined,
+): Json[] {
+  const supportsRefresh = capabilities.grants?.includes('refresh_token') ?? true;
   const metadata = {
     client_name: 'devlogin',
     // Otherwise the redirect's port may not change.
     application_type: 'native',
     token_endpoint_auth_method: 'none',
-    grant_types: [redirectUri ? 'authorization_code' : DEVICE_GRANT, ...(refreshes ? ['refresh_token'] : [])],
+    grant_types: [redirectUri ? 'authorization_code' : DEVICE_GRANT, ...(supportsRefresh ? ['refresh_token'] : [])],
     response_types: redirectUri ? ['code'] : [],
     redirect_uris: redirectUri ? [redirectUri] : [],
   };
   // Some servers allow a client only the scopes that it registered, and others refuse to register an API's scopes.
-  const namesScope = scope.length > 0 && scope.every((each) => capabilities.scopes?.includes(each) ?? true);
-  const asPublic = namesScope ? [{ ...metadata, scope: scope.join(' ') }, metadata] : [metadata];
+  const includeScope = scope.length > 0 && scope.every((each) => capabilities.scopes?.includes(each) ?? true);
+  const publicCandidates = includeScope ? [{ ...metadata, scope: scope.join(' ') }, metadata] : [metadata];
   const method = Object.keys(METHODS).find((each) => server.authMethods?.includes(each)) ?? 'none';
   return method === 'none'
-    ? asPublic
-    : [...asPublic, ...asPublic.map((each) => ({ ...each, token_endpoint_auth_method: method }))];
+    ? publicCandidates
+    : [...publicCandidates, ...publicCandidates.map((each) => ({ ...each, token_endpoint_auth_method: method }))];
 }
 
-function readRegistered(reply: OAuthResponse, offered: string[] = []): RegisteredClient {
-  const id = tokenIn(reply, 'client_id')?.trim() ?? '';
-  if (id.length > LONGEST_ID) throw invalidResponse(reply, 'client_id is too long');
-  const secret = tokenIn(reply, 'client_secret');
-  const named = [asText(reply.body?.token_endpoint_auth_method), ...offered.filter((each) => each !== 'none')];
+function readRegisteredClient(response: OAuthResponse, supportedMethods: string[] = []): RegisteredClient {
+  const id = tokenIn(response, 'client_id')?.trim() ?? '';
+  if (id.length > MAX_CLIENT_ID_LENGTH) throw invalidResponse(response, 'client_id is too long');
+  const secret = tokenIn(response, 'client_secret');
+  const methodNames = [
+    asText(response.body?.token_endpoint_auth_method),
+    ...supportedMethods.filter((each) => each !== 'none'),
+  ];
   const method =
-    named.map((name) => Object.entries(METHODS).find(([each]) => each === name)?.[1]).find(Boolean) ?? 'basic';
-  const uri = asText(reply.body?.registration_client_uri);
-  const accessToken = tokenIn(reply, 'registration_access_token');
+    methodNames.map((name) => Object.entries(METHODS).find(([each]) => each === name)?.[1]).find(Boolean) ?? 'basic';
+  const uri = asText(response.body?.registration_client_uri);
+  const accessToken = tokenIn(response, 'registration_access_token');
   // The token goes back only to the server that gave it.
-  const isManageable = uri && accessToken && URL.parse(uri)?.origin === new URL(reply.url).origin;
+  const isManageable = uri && accessToken && URL.parse(uri)?.origin === new URL(response.url).origin;
   return { id, secret, method: secret ? method : 'none', management: isManageable ? { uri, accessToken } : undefined };
 }
 
@@ -101,8 +108,10 @@ export async function isStale(client: Client, management: RegistrationManagement
   }
   // A made-up token changes nothing, but the client is checked before it is.
   const token = randomValue();
-  const reply = client.server.endpoints.revocation
+  const response = client.server.endpoints.revocation
     ? await postOnce(client, 'revocation', { token })
     : await postOnce(client, 'token', { grant_type: 'refresh_token', refresh_token: token });
-  return reply.error?.code === 'invalid_client' || (reply.status === 401 && reply.error?.code !== 'invalid_grant');
+  return (
+    response.error?.code === 'invalid_client' || (response.status === 401 && response.error?.code !== 'invalid_grant')
+  );
 }

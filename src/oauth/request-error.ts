@@ -6,12 +6,12 @@ import { type OAuthResponse, responseError } from './response';
 
 export const NEW_CODE_HINT = 'Run `devlogin login` again for a new code.';
 
-export function requestError(client: Client, reply: OAuthResponse, asked: string): DevloginError {
-  const { code, message, hint } = responseError(client, reply, asked);
+export function requestError(client: Client, response: OAuthResponse, requestName: string): DevloginError {
+  const { code, message, hint } = responseError(client, response, requestName);
   return new DevloginError(
     code,
     message,
-    hint.replace('{sub}', () => client.assertedSubject ?? 'of the assertion') + dpopAdvice(client, reply.error),
+    hint.replace('{sub}', () => client.assertedSubject ?? 'of the assertion') + dpopAdvice(client, response.error),
   );
 }
 

@@ -8,14 +8,14 @@ import { type Http, type HttpRequest, type HttpResponse, withRetries } from '../
 import { GENERIC } from '../providers/presets';
 import { readChallenges } from './challenge';
 import { responseError } from './response';
-import { firstDocument } from './well-known';
+import { fetchFirstDocument } from './well-known';
 
-const LONGEST_URL = 2048;
-const MOST_SCOPES = 200;
+const MAX_URL_LENGTH = 2048;
+const MAX_SCOPES = 200;
 /** RFC 6749 §3.3. */
 const SCOPE = /^[!#-[\]-~]{1,256}$/;
 /** For servers that challenge only a POST. To an MCP server it is a read, and to any other API nonsense. */
-const POST: Omit<HttpRequest, 'url'> = {
+const POST_PROBE: Omit<HttpRequest, 'url'> = {
   method: 'POST',
   headers: { 'content-type': 'application/json', accept: 'application/json, text/event-stream' },
   body: '{"jsonrpc":"2.0","id":1,"method":"tools/list"}',
@@ -31,7 +31,7 @@ export interface ProtectedResource {
 export async function probeApi(ctx: Context, http: Http, api: URL): Promise<ProtectedResource> {
   const first = await probe(ctx, http, api, {});
   const response =
-    first.status === 401 && first.headers['www-authenticate'] ? first : await probe(ctx, http, api, POST);
+    first.status === 401 && first.headers['www-authenticate'] ? first : await probe(ctx, http, api, POST_PROBE);
   const challenges = readChallenges(response.headers['www-authenticate'] ?? '');
   const param = (name: string): string | undefined =>
     challenges
@@ -39,20 +39,20 @@ export async function probeApi(ctx: Context, http: Http, api: URL): Promise<Prot
       .map(({ params }) => params.get(name))
       .find(Boolean);
 
-  const pointer = param('resource_metadata');
+  const metadataUrl = param('resource_metadata');
   const root = `${api.origin}/.well-known/oauth-protected-resource`;
-  const places = [
-    ...(pointer ? [requireHttpsUrl(pointer, 'resource_metadata', api)] : []),
+  const urls = [
+    ...(metadataUrl ? [requireHttpsUrl(metadataUrl, 'resource_metadata', api)] : []),
     root + withoutSlash(api.pathname),
     root,
   ];
-  const { found, misses } = await firstDocument(ctx, http, places, 'resource');
+  const { found, failedResponses } = await fetchFirstDocument(ctx, http, urls, 'resource');
   // Without this, a passing outage would be taken for a server that has no metadata.
-  const outage = misses.find(({ status }) => status >= 500 || status === 429);
+  const outage = failedResponses.find(({ status }) => status >= 500 || status === 429);
   if (outage) throw responseError({ preset: GENERIC }, outage, 'its metadata');
 
   const document = found?.document ?? {};
-  const scopes = checkedScopes(param('scope')?.split(' ') ?? asList(document.scopes_supported) ?? []);
+  const scopes = validateScopes(param('scope')?.split(' ') ?? asList(document.scopes_supported) ?? []);
   const metadata = found && {
     resource: asText(document.resource) ?? '',
     issuers: asList(document.authorization_servers) ?? [],
@@ -63,12 +63,12 @@ export async function probeApi(ctx: Context, http: Http, api: URL): Promise<Prot
 
 /** Follows the redirect of a server that adds or drops a final slash. */
 async function probe(ctx: Context, http: Http, api: URL, request: Omit<HttpRequest, 'url'>): Promise<HttpResponse> {
-  const ask = (url: URL): Promise<HttpResponse> =>
+  const send = (url: URL): Promise<HttpResponse> =>
     withRetries(ctx, () => http({ ...request, url: url.href, headersOnly: true }));
-  const response = await ask(api);
+  const response = await send(api);
   const next = webUrl(response.headers.location, api.href);
-  const isSamePlace = next?.origin === api.origin && withoutSlash(next.pathname) === withoutSlash(api.pathname);
-  return next && isSamePlace ? ask(next) : response;
+  const isSamePath = next?.origin === api.origin && withoutSlash(next.pathname) === withoutSlash(api.pathname);
+  return next && isSamePath ? send(next) : response;
 }
 
 /** True if `resource` is the API's address, or a prefix of it that ends with a whole segment. */
@@ -85,14 +85,14 @@ export function requireHttpsUrl(text: string, name: string, base?: URL): string 
 }
 
 function isPlainUrl(text: string): boolean {
-  return text.length <= LONGEST_URL && /^[!-[\]-~]+$/.test(text);
+  return text.length <= MAX_URL_LENGTH && /^[!-[\]-~]+$/.test(text);
 }
 
-function checkedScopes(listed: string[]): string[] {
+function validateScopes(listed: string[]): string[] {
   const scopes = [...new Set(listed.filter(Boolean))];
-  const bad = scopes.find((scope) => !SCOPE.test(scope));
-  if (bad) throw invalidMetadata(`${quoted(bad)} is not a scope`);
-  if (scopes.length > MOST_SCOPES) throw invalidMetadata(`it names more than ${MOST_SCOPES} scopes`);
+  const invalid = scopes.find((scope) => !SCOPE.test(scope));
+  if (invalid) throw invalidMetadata(`${quoted(invalid)} is not a scope`);
+  if (scopes.length > MAX_SCOPES) throw invalidMetadata(`it names more than ${MAX_SCOPES} scopes`);
   return scopes;
 }
 
@@ -103,10 +103,10 @@ export function quoted(text: string): string {
 export const MANUAL_SETUP_HINT =
   'If you know its issuer, give no address, but --issuer URL, --client-id ID or --register, and --api-url URL.';
 
-export function invalidMetadata(fault: string): DevloginError {
+export function invalidMetadata(problem: string): DevloginError {
   return new DevloginError(
     'failed',
-    `What the API says of itself can't be used: ${fault}.`,
+    `What the API says of itself can't be used: ${problem}.`,
     `Tell its operator. ${MANUAL_SETUP_HINT}`,
   );
 }

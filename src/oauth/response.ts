@@ -5,7 +5,7 @@ import { shorten } from '../common/text';
 import { webUrl, withoutQuery } from '../common/url';
 import type { HttpResponse } from '../net/http';
 import { type HintContext, hintFor } from '../providers/hints';
-import { errorIn, type OAuthError, specificCode } from './error-code';
+import { findOAuthError, findSpecificCode, type OAuthError } from './error-code';
 
 export interface OAuthResponse extends HttpResponse {
   /** Absent unless the body is a JSON object or a form. */
@@ -16,36 +16,37 @@ export interface OAuthResponse extends HttpResponse {
 /** Something answered, but not in OAuth's words. */
 export class NonOAuthResponse extends DevloginError {}
 
-const PASSING_CODES = ['server_error', 'temporarily_unavailable', 'rate_limit_exceeded', 'slow_down'];
+const TRANSIENT_CODES = ['server_error', 'temporarily_unavailable', 'rate_limit_exceeded', 'slow_down'];
 
 /** `secrets` are those of the request, which providers quote back in their errors. */
 export function parseResponse(response: HttpResponse, secrets: string[] = []): OAuthResponse {
   const text = response.text.trim();
   const form = /^[\w.-]+=[^<\n]*$/.test(text) ? Object.fromEntries(new URLSearchParams(text)) : undefined;
   const body = parseObject(text) ?? form;
-  const inBody = body && errorIn(body, secrets, response.status >= 400 ? `HTTP ${response.status}` : undefined);
-  const bareText = body || isWebPage(response) ? undefined : text;
-  const code = specificCode([bareText, response.headers['www-authenticate']]);
-  return { ...response, body, error: inBody ?? (code ? { code, text: code } : undefined) };
+  const bodyError =
+    body && findOAuthError(body, secrets, response.status >= 400 ? `HTTP ${response.status}` : undefined);
+  const plainText = body || isWebPage(response) ? undefined : text;
+  const code = findSpecificCode([plainText, response.headers['www-authenticate']]);
+  return { ...response, body, error: bodyError ?? (code ? { code, text: code } : undefined) };
 }
 
 export function isWebPage({ text }: HttpResponse): boolean {
   return text.trimStart().startsWith('<');
 }
 
-export function isSuccess(reply: OAuthResponse): boolean {
-  return !reply.error && reply.status >= 200 && reply.status < 300;
+export function isSuccess(response: OAuthResponse): boolean {
+  return !response.error && response.status >= 200 && response.status < 300;
 }
 
 /** True if the reply says nothing about the request: the provider is failing, or something else answered. */
-export function isOutage(reply: OAuthResponse): boolean {
-  const { status, body, error } = reply;
-  if (error && PASSING_CODES.includes(error.code)) return true;
+export function isOutage(response: OAuthResponse): boolean {
+  const { status, body, error } = response;
+  if (error && TRANSIENT_CODES.includes(error.code)) return true;
   if (status >= 500 || status === 429 || status === 408) return true;
   if (error) return false;
-  if (isRedirect(reply)) return true;
+  if (isRedirect(response)) return true;
   if (body || status === 404 || status === 405) return false;
-  return status < 400 || status === 407 || isWebPage(reply);
+  return status < 400 || status === 407 || isWebPage(response);
 }
 
 function isRedirect({ status }: HttpResponse): boolean {
@@ -53,57 +54,58 @@ function isRedirect({ status }: HttpResponse): boolean {
 }
 
 /** The error for a reply that does not hold what was asked for. `asked` is a noun, such as "the refresh". */
-export function responseError(asker: HintContext, reply: OAuthResponse, asked: string): DevloginError {
-  const { url, status, error } = reply;
-  const said = error?.text ?? `HTTP ${status}`;
-  const hint = hintFor(asker, said);
-  if (!isOutage(reply)) {
-    if (isSuccess(reply)) return invalidResponse(reply, `it lacks what ${asked} needs`);
+export function responseError(hintContext: HintContext, response: OAuthResponse, requestName: string): DevloginError {
+  const { url, status, error } = response;
+  const description = error?.text ?? `HTTP ${status}`;
+  const hint = hintFor(hintContext, description);
+  if (!isOutage(response)) {
+    if (isSuccess(response)) return invalidResponse(response, `it lacks what ${requestName} needs`);
     const advice = hint ?? "Check the client's settings at the provider. `devlogin doctor` tests the rest.";
-    return new DevloginError('failed', `${url} refused ${asked} (${said}).`, advice);
+    return new DevloginError('failed', `${url} refused ${requestName} (${description}).`, advice);
   }
   // 511 is how a captive portal is meant to answer.
   const isFailing = error || (status >= 500 && status !== 511) || status === 429 || status === 408;
-  if (isFailing) return new DevloginError('unavailable', `${url} is failing (${said}).`, hint ?? 'Try again later.');
-  const [got, advice] = strangeAnswer(reply);
+  if (isFailing)
+    return new DevloginError('unavailable', `${url} is failing (${description}).`, hint ?? 'Try again later.');
+  const [received, advice] = describeNonOAuthResponse(response);
   return new NonOAuthResponse(
     'unavailable',
-    `${url} answered with ${got} (HTTP ${status}), not an OAuth reply.`,
+    `${url} answered with ${received} (HTTP ${status}), not an OAuth reply.`,
     advice,
   );
 }
 
-function strangeAnswer(reply: OAuthResponse): [what: string, advice: string] {
-  const target = isRedirect(reply) ? webUrl(reply.headers.location, reply.url) : undefined;
+function describeNonOAuthResponse(response: OAuthResponse): [what: string, advice: string] {
+  const target = isRedirect(response) ? webUrl(response.headers.location, response.url) : undefined;
   if (target) {
-    const cure = 'give it with --token-endpoint, --device-endpoint or the like, or correct the issuer';
+    const fix = 'give it with --token-endpoint, --device-endpoint or the like, or correct the issuer';
     return [
       `a redirect to ${shorten(withoutQuery(target), 200)}`,
-      `Secrets follow no redirect. If that is the provider's own address, ${cure}.`,
+      `Secrets follow no redirect. If that is the provider's own address, ${fix}.`,
     ];
   }
-  if (isWebPage(reply)) {
+  if (isWebPage(response)) {
     return [
       'a web page',
       'If this network has a sign-in page (a captive portal), open it in a browser. Otherwise check the issuer.',
     ];
   }
   return [
-    reply.text.trim() ? 'text that is neither JSON nor a form' : 'an empty body',
+    response.text.trim() ? 'text that is neither JSON nor a form' : 'an empty body',
     'Check the issuer and its endpoints, then try again.',
   ];
 }
 
-export function invalidResponse(reply: OAuthResponse, fault: string): DevloginError {
+export function invalidResponse(response: OAuthResponse, problem: string): DevloginError {
   const hint = "Check the issuer and --provider. If they are right, tell the provider's operator.";
-  return new DevloginError('failed', `The reply from ${reply.url} can't be used: ${fault}.`, hint);
+  return new DevloginError('failed', `The reply from ${response.url} can't be used: ${problem}.`, hint);
 }
 
 /** A number of seconds, sent as a number or a string. */
-export function secondsIn(reply: OAuthResponse, key: string): number | undefined {
-  const value = reply.body?.[key] ?? '';
+export function secondsIn(response: OAuthResponse, key: string): number | undefined {
+  const value = response.body?.[key] ?? '';
   if (value === '') return undefined;
   const seconds = typeof value === 'number' || typeof value === 'string' ? Number(value) : Number.NaN;
   if (seconds >= 0) return seconds;
-  throw invalidResponse(reply, `${key} is not a number of seconds`);
+  throw invalidResponse(response, `${key} is not a number of seconds`);
 }

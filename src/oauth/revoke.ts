@@ -9,20 +9,29 @@ export function canRevoke({ server, preset, credentials }: Client): boolean {
   return !!server.endpoints.revocation && (preset.revocation?.by !== 'delete' || !!credentials.secret);
 }
 
-export async function revoke(client: Client, token: string, kind: 'refresh_token' | 'access_token'): Promise<void> {
-  const reply = await send(client, token, kind);
-  if (!isSuccess(reply) || isWebPage(reply)) throw requestError(client, reply, 'the revocation');
+export async function revoke(
+  client: Client,
+  token: string,
+  tokenType: 'refresh_token' | 'access_token',
+): Promise<void> {
+  const response = await send(client, token, tokenType);
+  if (!isSuccess(response) || isWebPage(response)) throw requestError(client, response, 'the revocation');
 }
 
-async function send(client: Client, token: string, kind: string): Promise<OAuthResponse> {
+async function send(client: Client, token: string, tokenType: string): Promise<OAuthResponse> {
   const { id, secret = '' } = client.credentials;
   const sendJson = async (
     method: 'POST' | 'DELETE',
     fields: Fields,
-    proof: Record<string, string>,
+    authHeaders: Record<string, string>,
   ): Promise<OAuthResponse> => {
     const { headers, body } = asJson(fields);
-    const request = { url: endpoint(client.server, 'revocation'), method, headers: { ...headers, ...proof }, body };
+    const request = {
+      url: endpoint(client.server, 'revocation'),
+      method,
+      headers: { ...headers, ...authHeaders },
+      body,
+    };
     return parseResponse(await client.http(request), [token, secret].filter(Boolean));
   };
   switch (client.preset.revocation?.by) {
@@ -31,6 +40,6 @@ async function send(client: Client, token: string, kind: string): Promise<OAuthR
     case 'sign-out':
       return sendJson('POST', {}, { authorization: `Bearer ${token}` });
     default:
-      return post(client, 'revocation', { token, token_type_hint: kind });
+      return post(client, 'revocation', { token, token_type_hint: tokenType });
   }
 }

@@ -12,12 +12,12 @@ export function apiScopes(scopes: string[]): string[] {
 
 export function isGranted(preset: Preset, scope: string, granted: string[]): boolean {
   if (!preset.apiByScope) return granted.includes(scope);
-  const wanted = splitScope(scope);
+  const required = splitScope(scope);
   // Entra may drop the API's prefix from a reply.
-  const ofThatApi = granted.map(splitScope).filter(({ api }) => !api || !wanted.api || api === wanted.api);
+  const grantedForApi = granted.map(splitScope).filter(({ api }) => !api || !required.api || api === required.api);
   // It spells `API/.default` out as the scopes behind it, and there may be none.
-  if (wanted.name === '.default') return granted.length === 0 || ofThatApi.length > 0;
-  return ofThatApi.some(({ name }) => name === wanted.name);
+  if (required.name === '.default') return granted.length === 0 || grantedForApi.length > 0;
+  return grantedForApi.some(({ name }) => name === required.name);
 }
 
 /** `API/NAME`, in small letters. */
@@ -30,11 +30,11 @@ function splitScope(scope: string): { api: string; name: string } {
 /** Providers may grant less than was asked without an error, and the API's refusal later does not say why. */
 export function warnOfMissingScopes(
   { ctx, preset }: Client,
-  named: string[] | undefined,
+  requested: string[] | undefined,
   granted: string | undefined,
 ): void {
-  if (!named || granted === undefined) return;
-  const missing = apiScopes(named).filter((scope) => !isGranted(preset, scope, apiScopes(splitList(granted))));
+  if (!requested || granted === undefined) return;
+  const missing = apiScopes(requested).filter((scope) => !isGranted(preset, scope, apiScopes(splitList(granted))));
   if (missing.length > 0)
     ctx.warn(`The provider did not grant ${missing.join(', ')}. The token's scope is "${granted}".`);
 }

@@ -18,13 +18,13 @@ export function parameterFields(
     throw new DevloginError('usage', 'This provider takes neither --audience nor --resource.', hint);
   }
   // Entra refuses an app that names its own API as api://ID (AADSTS90009), and takes the bare id.
-  const own = `api://${credentials.id}/.default`.toLowerCase();
-  const spelt = scope?.map((each) =>
-    preset.apiByScope && each.toLowerCase() === own ? `${credentials.id}/.default` : each,
+  const ownApiScope = `api://${credentials.id}/.default`.toLowerCase();
+  const scopesToSend = scope?.map((each) =>
+    preset.apiByScope && each.toLowerCase() === ownApiScope ? `${credentials.id}/.default` : each,
   );
   return {
     ...param,
-    ...(spelt?.length && { scope: spelt.join(' ') }),
+    ...(scopesToSend?.length && { scope: scopesToSend.join(' ') }),
     ...(audience && { audience }),
     ...(resource && { resource }),
   };

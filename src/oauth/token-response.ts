@@ -13,37 +13,38 @@ export interface TokenResponse {
   user?: Json;
 }
 
-export function hasToken(reply: OAuthResponse): boolean {
-  return !reply.error && (reply.body?.access_token ?? undefined) !== undefined;
+export function hasToken(response: OAuthResponse): boolean {
+  return !response.error && (response.body?.access_token ?? undefined) !== undefined;
 }
 
 /** Skillett approves a login, and then leaves its token on this web page. */
-export function apiKeyPageIn(reply: OAuthResponse): unknown {
-  return isSuccess(reply) ? reply.body?.api_keys_url : undefined;
+export function apiKeyPageIn(response: OAuthResponse): unknown {
+  return isSuccess(response) ? response.body?.api_keys_url : undefined;
 }
 
-export function readTokenResponse(reply: OAuthResponse, requestedAt: number): TokenResponse {
-  const { token_type: type, scope, user } = reply.body ?? {};
-  const value = tokenIn(reply, 'access_token');
-  if (!value) throw invalidResponse(reply, 'access_token is empty');
+export function readTokenResponse(response: OAuthResponse, requestedAt: number): TokenResponse {
+  const { token_type: type, scope, user } = response.body ?? {};
+  const value = tokenIn(response, 'access_token');
+  if (!value) throw invalidResponse(response, 'access_token is empty');
   return {
     token: {
       value,
       type: typeof type === 'string' && /^(?!bearer$)[\w.-]+$/i.test(type) ? type : 'Bearer',
       scope: splitList(printable(asList(scope)?.join(' ') ?? '')).join(' ') || undefined,
       obtainedAt: requestedAt,
-      expiresAt: expiryOf(reply, value, requestedAt),
+      expiresAt: expiryOf(response, value, requestedAt),
     },
-    refreshToken: tokenIn(reply, 'refresh_token'),
-    idToken: tokenIn(reply, 'id_token'),
+    refreshToken: tokenIn(response, 'refresh_token'),
+    idToken: tokenIn(response, 'id_token'),
     user: isObject(user) ? user : undefined,
   };
 }
 
-export function tokenIn(reply: OAuthResponse, key: string): string | undefined {
-  const value = reply.body?.[key] ?? '';
+export function tokenIn(response: OAuthResponse, key: string): string | undefined {
+  const value = response.body?.[key] ?? '';
   if (value === '') return undefined;
   if (isTokenText(value)) return value;
-  const fault = typeof value === 'string' ? 'holds a line break, a control character or non-ASCII text' : 'is not text';
-  throw invalidResponse(reply, `${key} ${fault}`);
+  const problem =
+    typeof value === 'string' ? 'holds a line break, a control character or non-ASCII text' : 'is not text';
+  throw invalidResponse(response, `${key} ${problem}`);
 }

@@ -1,7 +1,7 @@
 import { asText, isObject, type Json } from '../common/json';
 import { type Token, withDpopKey } from '../common/token';
 import { type Client, endpoint } from './client';
-import { withProof } from './post';
+import { withDpopProof } from './post';
 import { requestError } from './request-error';
 import { isOutage, isSuccess, parseResponse } from './response';
 
@@ -10,14 +10,14 @@ export async function requestUserinfo(client: Client, token: Token): Promise<Jso
   const url = endpoint(client.server, 'userinfo');
   const { value, dpopKey } = withDpopKey(token, client.credentials.dpopKey);
   const authorization = `${dpopKey ? 'DPoP' : 'Bearer'} ${value}`;
-  const reply = await withProof(client, dpopKey, { method: 'GET', url: new URL(url) }, value, async (dpop) =>
+  const response = await withDpopProof(client, dpopKey, { method: 'GET', url: new URL(url) }, value, async (dpop) =>
     parseResponse(await client.http({ url, headers: { authorization, ...dpop } }), [value]),
   );
   // Session endpoints answer a dead token with `null`.
-  if (reply.text.trim() === 'null') return undefined;
-  if (!isOutage(reply) && (reply.status === 401 || reply.error?.code === 'invalid_token')) return undefined;
-  if (!isSuccess(reply) || !reply.body) throw requestError(client, reply, 'the request for user info');
-  return userClaims(!reply.body.sub && isObject(reply.body.user) ? reply.body.user : reply.body);
+  if (response.text.trim() === 'null') return undefined;
+  if (!isOutage(response) && (response.status === 401 || response.error?.code === 'invalid_token')) return undefined;
+  if (!isSuccess(response) || !response.body) throw requestError(client, response, 'the request for user info');
+  return userClaims(!response.body.sub && isObject(response.body.user) ? response.body.user : response.body);
 }
 
 /** Outside OpenID, a user has an `id`. */

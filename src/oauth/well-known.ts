@@ -9,18 +9,18 @@ export interface FetchedDocument {
 }
 
 /** The first of `places` that holds a document with `key`, or else what each one answered. */
-export async function firstDocument(
+export async function fetchFirstDocument(
   ctx: Context,
   http: Http,
-  places: string[],
+  urls: string[],
   key: string,
-): Promise<{ found?: FetchedDocument; misses: OAuthResponse[] }> {
-  const misses: OAuthResponse[] = [];
-  for (const url of new Set(places)) {
-    const reply = parseResponse(await getPublic(ctx, http, url));
-    if (isSuccess(reply) && reply.body && asText(reply.body[key]))
-      return { found: { url, document: reply.body }, misses };
-    misses.push(reply);
+): Promise<{ found?: FetchedDocument; failedResponses: OAuthResponse[] }> {
+  const failedResponses: OAuthResponse[] = [];
+  for (const url of new Set(urls)) {
+    const response = parseResponse(await getPublic(ctx, http, url));
+    if (isSuccess(response) && response.body && asText(response.body[key]))
+      return { found: { url, document: response.body }, failedResponses };
+    failedResponses.push(response);
   }
-  return { misses };
+  return { failedResponses };
 }

@@ -24,23 +24,23 @@ export function presetNamed(name: string): Preset {
 export function presetFor({ provider, issuer = '', flow = 'device', resource }: PresetSelectors): Preset {
   if (provider) return presetNamed(provider);
   // Entra's v1 endpoints do serve the other flows, to one who names the API in v1's way.
-  const meansEntraV1 =
-    /^https:\/\/(sts|login)\.(windows|chinacloudapi)\./.test(issuer) && resource && flow !== 'device';
-  if (meansEntraV1) return GENERIC;
+  const isEntraV1 = /^https:\/\/(sts|login)\.(windows|chinacloudapi)\./.test(issuer) && resource && flow !== 'device';
+  if (isEntraV1) return GENERIC;
   // From the end, so that Sigma's host outranks the path that it shares with Better Auth.
   return PRESETS.findLast((preset) => preset.matches?.test(issuer)) ?? GENERIC;
 }
 
 export function presetForDocument(document: Json): Preset | undefined {
-  const fits = ([key, pattern]: [string, RegExp]): boolean => pattern.test(asList(document[key])?.join(' ') ?? '');
-  return PRESETS.find(({ marker }) => marker && Object.entries(marker).every(fits));
+  const matchesDocument = ([key, pattern]: [string, RegExp]): boolean =>
+    pattern.test(asList(document[key])?.join(' ') ?? '');
+  return PRESETS.find(({ marker }) => marker && Object.entries(marker).every(matchesDocument));
 }
 
 /** The issuer with the provider's known slips corrected. */
 export function correctIssuer(preset: Preset, typed: string): string {
   const advice = preset.ambiguous?.find(([pattern]) => pattern.test(typed))?.[1];
   if (advice) throw new DevloginError('usage', `${typed} is not a complete issuer.`, expand(preset, advice, typed));
-  return (preset.rewrites ?? []).reduce((issuer, [slip, correction]) => issuer.replace(slip, correction), typed);
+  return (preset.rewrites ?? []).reduce((issuer, [mistake, correction]) => issuer.replace(mistake, correction), typed);
 }
 
 /** Fills in one of the preset's URL templates. */

@@ -1,9 +1,10 @@
 import type { Flow } from '../common/flows';
 import type { Hint, Preset } from './preset';
 
-const PROOF = 'If the client is confidential, check its secret or key, --client-auth and --assertion-audience.';
+const CHECK_CLIENT_AUTH =
+  'If the client is confidential, check its secret or key, --client-auth and --assertion-audience.';
 const NOT_ALLOWED = /^(unauthorized_client|unsupported_(grant|response)_type)/;
-const NOT_THERE = /^HTTP 40[45]/;
+const NO_SUCH_ENDPOINT = /^HTTP 40[45]/;
 const CHECK_ADDRESS = 'Nothing answers at that address. Check the issuer, --provider and any endpoint given.';
 
 /** For the error codes of RFC 6749 and its extensions, whoever sends them. Providers use each for several causes. */
@@ -15,20 +16,24 @@ const STANDARD_HINTS: Hint[] = [
     'token-exchange',
     'jwt-bearer',
   ],
-  [/^(invalid_client|HTTP 40[13])/, `Check the client id, and that the client may use this flow. ${PROOF}`],
+  [/^(invalid_client|HTTP 40[13])/, `Check the client id, and that the client may use this flow. ${CHECK_CLIENT_AUTH}`],
   [
     NOT_ALLOWED,
-    `Allow the device grant for the client, or try --flow browser. Check the client id. ${PROOF}`,
+    `Allow the device grant for the client, or try --flow browser. Check the client id. ${CHECK_CLIENT_AUTH}`,
     'device',
   ],
-  [NOT_ALLOWED, `Allow the authorization code grant for the client. Check the client id. ${PROOF}`, 'browser'],
-  [NOT_ALLOWED, `Allow this grant for the client. Check the client id. ${PROOF}`],
+  [
+    NOT_ALLOWED,
+    `Allow the authorization code grant for the client. Check the client id. ${CHECK_CLIENT_AUTH}`,
+    'browser',
+  ],
+  [NOT_ALLOWED, `Allow this grant for the client. Check the client id. ${CHECK_CLIENT_AUTH}`],
   [
     /^invalid_scope/,
     'Check --scope, and which scopes the client may have. With --no-default-scopes, only those that you name are sent.',
   ],
-  [NOT_THERE, `${CHECK_ADDRESS} If the provider has no device flow, try --flow browser.`, 'device'],
-  [NOT_THERE, CHECK_ADDRESS],
+  [NO_SUCH_ENDPOINT, `${CHECK_ADDRESS} If the provider has no device flow, try --flow browser.`, 'device'],
+  [NO_SUCH_ENDPOINT, CHECK_ADDRESS],
   [/^invalid_target/, 'Check --resource and --audience against the APIs that the client may use.'],
   [
     /redirect.ur[il]/i,
@@ -45,11 +50,11 @@ export interface HintContext {
 
 /** The provider's own fix for an error, which also shows that set-up is at fault and not the person. */
 export function presetHint({ preset, flow }: HintContext, error: string): string | undefined {
-  return match(preset.hints ?? [], flow, error);
+  return findHint(preset.hints ?? [], flow, error);
 }
 
-export function hintFor(asker: HintContext, error: string): string | undefined {
-  return presetHint(asker, error) ?? match(STANDARD_HINTS, asker.flow, error);
+export function hintFor(hintContext: HintContext, error: string): string | undefined {
+  return presetHint(hintContext, error) ?? findHint(STANDARD_HINTS, hintContext.flow, error);
 }
 
 export function refreshAdvice(preset: Preset): string {
@@ -61,6 +66,6 @@ export function appliesTo(flow: Flow | undefined, flows: Flow[]): boolean {
   return flows.length === 0 || flows.some((each) => each === flow);
 }
 
-function match(hints: Hint[], flow: Flow | undefined, error: string): string | undefined {
+function findHint(hints: Hint[], flow: Flow | undefined, error: string): string | undefined {
   return hints.find(([pattern, _fix, ...flows]) => appliesTo(flow, flows) && pattern.test(error))?.[1];
 }

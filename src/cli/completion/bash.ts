@@ -1,7 +1,7 @@
 import { type Level, LIST_PROFILES, names, subpaths, type Values, valueFlags } from './outline';
 
 export function bash(levels: Level[]): string {
-  const offer = (values: Values): string => {
+  const completionFor = (values: Values): string => {
     if (values === 'file') return 'compopt -o default 2>/dev/null';
     if (values === 'command') return 'words=$(compgen -c -- "$current")';
     return values === 'profile' ? `words=$(${LIST_PROFILES} 2>/dev/null)` : `words='${values.join(' ')}'`;
@@ -31,16 +31,16 @@ _devlogin() {
     case $flag in
 ${flags
   .filter(([, values]) => values.length > 0)
-  .map(([name, values]) => `      ${name}) ${offer(values)} ;;`)
+  .map(([name, values]) => `      ${name}) ${completionFor(values)} ;;`)
   .join('\n')}
     esac
   elif [[ $current == -* ]]; then
     case $at in
-${levels.map((level) => `      '${level.path}') ${offer(names(level.flags))} ;;`).join('\n')}
+${levels.map((level) => `      '${level.path}') ${completionFor(names(level.flags))} ;;`).join('\n')}
     esac
   else
     case $at in
-${levels.map(({ path, subcommands, operands }) => `      '${path}') ${offer(subcommands.length > 0 ? names(subcommands) : operands)} ;;`).join('\n')}
+${levels.map(({ path, subcommands, operands }) => `      '${path}') ${completionFor(subcommands.length > 0 ? names(subcommands) : operands)} ;;`).join('\n')}
     esac
   fi
   COMPREPLY=()

@@ -1,19 +1,19 @@
 import { type Level, LIST_PROFILES, subpaths, type Values, valueFlags } from './outline';
 
 export function fish(levels: Level[]): string {
-  const offer = (values: Values): string => {
+  const completionFor = (values: Values): string => {
     if (values === 'file') return '-F';
     if (values === 'command') return "-a '(__fish_complete_command)'";
     return values === 'profile' ? `-a '(${LIST_PROFILES} 2>/dev/null)'` : `-a '${values.join(' ')}'`;
   };
-  const about = (help: string): string => `-d '${help.replaceAll("'", "\\'")}'`;
+  const descriptionOption = (help: string): string => `-d '${help.replaceAll("'", "\\'")}'`;
   const rules = levels.flatMap(({ path, subcommands, flags, operands }) =>
     [
-      ...subcommands.map(({ name, help }) => `-a ${name} ${about(help)}`),
-      ...(operands.length > 0 ? [offer(operands)] : []),
+      ...subcommands.map(({ name, help }) => `-a ${name} ${descriptionOption(help)}`),
+      ...(operands.length > 0 ? [completionFor(operands)] : []),
       ...flags.map(({ name, help, values }) => {
         const flag = name.startsWith('--') ? `-l ${name.slice(2)}` : `-s ${name.slice(1)}`;
-        return [flag, values && `${values === 'file' ? '-r' : '-x'} ${offer(values)}`, about(help)]
+        return [flag, values && `${values === 'file' ? '-r' : '-x'} ${completionFor(values)}`, descriptionOption(help)]
           .filter(Boolean)
           .join(' ');
       }),

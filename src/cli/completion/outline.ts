@@ -29,8 +29,8 @@ export function outline(command: Command, path = ''): Level[] {
     .createHelp()
     .visibleOptions(command)
     .flatMap((option) => {
-      const spellings = [option.long, option.short].filter((name) => name !== undefined);
-      return spellings.map((name): Flag => ({ name, help: option.description, values: valuesOf(option) }));
+      const flagNames = [option.long, option.short].filter((name) => name !== undefined);
+      return flagNames.map((name): Flag => ({ name, help: option.description, values: valuesOf(option) }));
     });
   const subcommands = command.commands.map((each) => ({
     name: each.name(),

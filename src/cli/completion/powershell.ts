@@ -3,12 +3,12 @@ import { type Level, LIST_PROFILES, names, subpaths, type Values, valueFlags } f
 export function powershell(levels: Level[]): string {
   const list = (words: string[]): string => `@(${words.map((word) => `'${word}'`).join(', ')})`;
   // Offering nothing makes PowerShell complete file names.
-  const offer = (values: Values): string =>
+  const completionFor = (values: Values): string =>
     values === 'profile' ? `${LIST_PROFILES} 2>$null` : list(Array.isArray(values) ? values : []);
   const cases = (pairs: [string, Values][]): string =>
     pairs
       .filter(([, values]) => values.length > 0)
-      .map(([key, values]) => `            '${key}' { ${offer(values)} }`)
+      .map(([key, values]) => `            '${key}' { ${completionFor(values)} }`)
       .join('\n');
   const flags = valueFlags(levels);
   return `# devlogin completion for PowerShell. Made by \`devlogin completion powershell\`.

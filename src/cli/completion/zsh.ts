@@ -1,7 +1,7 @@
 import { type Level, LIST_PROFILES, subpaths, type Values, valueFlags, type Word } from './outline';
 
 export function zsh(levels: Level[]): string {
-  const offer = (values: Values): string => {
+  const completionFor = (values: Values): string => {
     if (values === 'file') return '_files';
     if (values === 'command') return '_command_names -e';
     return values === 'profile'
@@ -41,7 +41,7 @@ _devlogin() {
     case $flag in
 ${flags
   .filter(([, values]) => values.length > 0)
-  .map(([name, values]) => `      ${name}) ${offer(values)} ;;`)
+  .map(([name, values]) => `      ${name}) ${completionFor(values)} ;;`)
   .join('\n')}
     esac
   elif [[ $PREFIX == -* ]]; then
@@ -50,7 +50,7 @@ ${levels.map((level) => `      '${level.path}') ${described(level.flags)} ;;`).j
     esac
   else
     case $at in
-${operands.map((level) => `      '${level.path}') ${level.subcommands.length > 0 ? described(level.subcommands) : offer(level.operands)} ;;`).join('\n')}
+${operands.map((level) => `      '${level.path}') ${level.subcommands.length > 0 ? described(level.subcommands) : completionFor(level.operands)} ;;`).join('\n')}
     esac
   fi
   (($#items == 0)) || _describe devlogin items

@@ -3,7 +3,7 @@ import { DevloginError } from '../../common/errors';
 import { hintFor } from '../../providers/hints';
 import { GENERIC } from '../../providers/presets';
 import { type Client, endpoint, type Fields } from '../client';
-import { errorIn } from '../error-code';
+import { findOAuthError } from '../error-code';
 import { expectedIssuer } from '../issuer';
 import { post, toParams } from '../post';
 import { denialError, requestError } from '../request-error';
@@ -27,14 +27,14 @@ export interface BrowserRequest {
 export async function requestAuthorization(
   client: Client,
   capabilities: Capabilities,
-  ask: TokenParameters,
+  parameters: TokenParameters,
   redirectUri: string,
 ): Promise<BrowserRequest> {
   const { preset, server, credentials } = client;
   const url = new URL(endpoint(server, 'authorization'));
   const state = randomValue();
-  const nonce = ask.scope?.includes('openid') ? randomValue() : undefined;
-  const proof = pkce();
+  const nonce = parameters.scope?.includes('openid') ? randomValue() : undefined;
+  const pkcePair = pkce();
   const fields = {
     response_type: 'code',
     client_id: credentials.id,
@@ -42,34 +42,34 @@ export async function requestAuthorization(
     state,
     nonce,
     // OpenID Connect Core §11 wants this for offline_access. No provider with a preset does.
-    prompt: preset === GENERIC && ask.scope?.includes('offline_access') ? 'consent' : undefined,
+    prompt: preset === GENERIC && parameters.scope?.includes('offline_access') ? 'consent' : undefined,
     ...preset.browser?.params,
-    ...parameterFields(client, ask),
-    ...proof.fields,
+    ...parameterFields(client, parameters),
+    ...pkcePair.fields,
     dpop_jkt: credentials.dpopKey && (await (await import('../dpop')).thumbprint(credentials.dpopKey)),
   };
-  for (const [key, value] of toParams(server.endpoints.par ? await push(client, fields) : fields))
+  for (const [key, value] of toParams(server.endpoints.par ? await pushAuthorizationRequest(client, fields) : fields))
     url.searchParams.append(key, value);
-  const otherwise = capabilities.discovered ? 'optional' : 'unknown';
-  const iss = capabilities.sendsIssuer ? 'required' : otherwise;
-  return { url: url.href, redirectUri, state, nonce, verifier: proof.verifier, resource: ask.resource, iss };
+  const issIfNotAdvertised = capabilities.discovered ? 'optional' : 'unknown';
+  const iss = capabilities.sendsIssuer ? 'required' : issIfNotAdvertised;
+  return { url: url.href, redirectUri, state, nonce, verifier: pkcePair.verifier, resource: parameters.resource, iss };
 }
 
 /** RFC 9126: the request goes straight to the provider, and the browser carries only a reference to it. */
-async function push(client: Client, fields: Fields): Promise<Fields> {
-  const reply = await post(client, 'par', fields);
-  const reference = reply.error ? undefined : tokenIn(reply, 'request_uri');
-  if (!reference) throw requestError(client, reply, 'the authorization request');
-  return { client_id: fields.client_id, request_uri: reference };
+async function pushAuthorizationRequest(client: Client, fields: Fields): Promise<Fields> {
+  const response = await post(client, 'par', fields);
+  const requestUri = response.error ? undefined : tokenIn(response, 'request_uri');
+  if (!requestUri) throw requestError(client, response, 'the authorization request');
+  return { client_id: fields.client_id, request_uri: requestUri };
 }
 
 /** Exchanges the code in the redirect's query, whose `state` the caller has checked. */
 export async function exchangeCode(
   client: Client,
   request: BrowserRequest,
-  answer: URLSearchParams,
+  redirectParams: URLSearchParams,
 ): Promise<TokenResponse> {
-  const code = codeIn(client, request, answer);
+  const code = readAuthorizationCode(client, request, redirectParams);
   const requestedAt = client.ctx.now();
   const { verifier, resource, redirectUri } = request;
   const fields = {
@@ -79,30 +79,31 @@ export async function exchangeCode(
     resource,
     redirect_uri: redirectUri,
   };
-  const reply = await post(client, 'token', fields);
-  if (!hasToken(reply)) throw requestError(client, reply, 'the authorization code');
-  return readTokenResponse(reply, requestedAt);
+  const response = await post(client, 'token', fields);
+  if (!hasToken(response)) throw requestError(client, response, 'the authorization code');
+  return readTokenResponse(response, requestedAt);
 }
 
-function codeIn(client: Client, request: BrowserRequest, answer: URLSearchParams): string {
+function readAuthorizationCode(client: Client, request: BrowserRequest, redirectParams: URLSearchParams): string {
   const { preset, server } = client;
-  const error = errorIn(Object.fromEntries([...answer].filter(([key]) => key.startsWith('error'))));
+  const error = findOAuthError(Object.fromEntries([...redirectParams].filter(([key]) => key.startsWith('error'))));
   // Without this check, another provider's code could be sent here. Duende leaves `iss` out of its errors.
-  const iss = answer.get('iss');
-  const unnamed = iss === null && request.iss === 'required' && !error;
-  const misnamed =
+  const iss = redirectParams.get('iss');
+  const isIssuerMissing = iss === null && request.iss === 'required' && !error;
+  const isIssuerWrong =
     iss !== null &&
     request.iss !== 'unknown' &&
     iss !== expectedIssuer(preset, server, { iss, tid: iss.split('/')[3] });
-  if (unnamed || misnamed) {
+  if (isIssuerMissing || isIssuerWrong) {
     const message = `The browser came back from ${iss ?? 'an unnamed issuer'}, not from ${server.issuer}.`;
     throw new DevloginError('failed', message, 'Check the issuer, then log in again.');
   }
-  const code = answer.get('code');
+  const code = redirectParams.get('code');
   if (code && !error) return code;
-  const said = error?.text ?? 'no code';
-  const hint = hintFor(client, said) ?? "Check the client's settings at the provider.";
+  const description = error?.text ?? 'no code';
+  const hint = hintFor(client, description) ?? "Check the client's settings at the provider.";
   throw (
-    denialError(client, error) ?? new DevloginError('failed', `${server.issuer} refused the login (${said}).`, hint)
+    denialError(client, error) ??
+    new DevloginError('failed', `${server.issuer} refused the login (${description}).`, hint)
   );
 }

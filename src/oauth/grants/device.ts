@@ -15,9 +15,9 @@ import { pkce } from './pkce';
 
 export const DEVICE_GRANT = 'urn:ietf:params:oauth:grant-type:device_code';
 const DEFAULT_INTERVAL_S = 5;
-const LONGEST_INTERVAL_S = 300;
+const MAX_INTERVAL_S = 300;
 const DEFAULT_LIFETIME_S = 900;
-const LONGEST_LIFETIME_S = 3600;
+const MAX_LIFETIME_S = 3600;
 
 /** What the person is shown. The device code is not part of it. */
 export interface UserCode {
@@ -40,54 +40,56 @@ export interface DeviceAuthorization {
 export async function requestCode(
   client: Client,
   capabilities: Capabilities,
-  ask: TokenParameters,
+  parameters: TokenParameters,
 ): Promise<DeviceAuthorization> {
   const { preset, ctx } = client;
-  const proof = capabilities.pkce ? pkce() : undefined;
+  const pkcePair = capabilities.pkce ? pkce() : undefined;
   const requestedAt = ctx.now();
-  const reply = await firstRequest(client, { ...parameterFields(client, ask), ...proof?.fields });
-  const deviceCode = reply.error ? undefined : tokenIn(reply, 'device_code');
-  if (!deviceCode) throw requestError(client, reply, 'the request for a code');
+  const response = await sendDeviceRequest(client, { ...parameterFields(client, parameters), ...pkcePair?.fields });
+  const deviceCode = response.error ? undefined : tokenIn(response, 'device_code');
+  if (!deviceCode) throw requestError(client, response, 'the request for a code');
 
-  const lifetime = Math.min(secondsIn(reply, 'expires_in') ?? DEFAULT_LIFETIME_S, LONGEST_LIFETIME_S);
-  const interval = secondsIn(reply, 'interval') ?? DEFAULT_INTERVAL_S;
-  if (interval > LONGEST_INTERVAL_S) throw invalidResponse(reply, `its interval between polls is ${interval} s`);
+  const lifetime = Math.min(secondsIn(response, 'expires_in') ?? DEFAULT_LIFETIME_S, MAX_LIFETIME_S);
+  const interval = secondsIn(response, 'interval') ?? DEFAULT_INTERVAL_S;
+  if (interval > MAX_INTERVAL_S) throw invalidResponse(response, `its interval between polls is ${interval} s`);
   const intervalMs = Math.max(interval, 1) * 1000;
-  const resource = preset.noResourceOnPoll ? undefined : ask.resource;
-  const standard = preset.anonymous ? {} : { grant_type: DEVICE_GRANT, code_verifier: proof?.verifier, resource };
+  const resource = preset.noResourceOnPoll ? undefined : parameters.resource;
+  const standardFields = preset.anonymous
+    ? {}
+    : { grant_type: DEVICE_GRANT, code_verifier: pkcePair?.verifier, resource };
   return {
-    shown: { ...readUserCode(reply, deviceCode), expiresAt: requestedAt + lifetime * 1000 },
+    shown: { ...readUserCode(response, deviceCode), expiresAt: requestedAt + lifetime * 1000 },
     intervalMs,
     waitMs: intervalMs,
-    poll: { device_code: deviceCode, ...standard },
+    poll: { device_code: deviceCode, ...standardFields },
   };
 }
 
-async function firstRequest(client: Client, fields: Fields): Promise<OAuthResponse> {
+async function sendDeviceRequest(client: Client, fields: Fields): Promise<OAuthResponse> {
   const { preset, credentials } = client;
   if (preset.anonymous === 'empty') {
     const request = { url: endpoint(client.server, 'device'), method: 'POST' } as const;
     return parseResponse(await withRetries(client.ctx, () => client.http(request)));
   }
-  const who = preset.anonymous
+  const clientFields = preset.anonymous
     ? { client_info: { device_name: hostname(), os: process.platform, version } }
     : { client_id: credentials.id };
-  return post(client, 'device', { ...fields, ...who });
+  return post(client, 'device', { ...fields, ...clientFields });
 }
 
-function readUserCode(reply: OAuthResponse, deviceCode: string): Omit<UserCode, 'expiresAt'> {
-  const body = reply.body ?? {};
+function readUserCode(response: OAuthResponse, deviceCode: string): Omit<UserCode, 'expiresAt'> {
+  const body = response.body ?? {};
   const code = printable(asText(body.user_code) ?? '');
-  if (!code || code.length > 64) throw invalidResponse(reply, 'user_code is missing or too long');
-  const page = (address: unknown): string | undefined => {
-    const url = address ? secureUrl(address, reply.url).href : undefined;
-    if (url && url.length > 2048) throw invalidResponse(reply, 'its verification URL is too long');
+  if (!code || code.length > 64) throw invalidResponse(response, 'user_code is missing or too long');
+  const readUrl = (address: unknown): string | undefined => {
+    const url = address ? secureUrl(address, response.url).href : undefined;
+    if (url && url.length > 2048) throw invalidResponse(response, 'its verification URL is too long');
     return url;
   };
-  const complete = page(body.verification_uri_complete || body.verification_url_complete);
-  const url = page(body.verification_uri || body.verification_url) ?? complete;
-  if (!url) throw invalidResponse(reply, 'verification_uri is missing');
+  const complete = readUrl(body.verification_uri_complete || body.verification_url_complete);
+  const url = readUrl(body.verification_uri || body.verification_url) ?? complete;
+  if (!url) throw invalidResponse(response, 'verification_uri is missing');
   // Whoever sees the device code can collect the tokens. A short one may match by chance.
-  const leaks = deviceCode.length >= 16 && complete?.includes(encodeURIComponent(deviceCode));
-  return { code, url, completeUrl: leaks ? undefined : complete };
+  const leaksDeviceCode = deviceCode.length >= 16 && complete?.includes(encodeURIComponent(deviceCode));
+  return { code, url, completeUrl: leaksDeviceCode ? undefined : complete };
 }

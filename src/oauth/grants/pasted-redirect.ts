@@ -15,22 +15,23 @@ export async function exchangePastedCode(
 ): Promise<TokenResponse> {
   const expected = new URL(request.redirectUri);
   const hint = `Paste the whole address from the browser's address bar. It starts with ${withoutQuery(expected)}?`;
-  const wrong = (cause: string): InvalidRedirectUrl => new InvalidRedirectUrl('usage', cause, hint);
+  const invalidUrl = (cause: string): InvalidRedirectUrl => new InvalidRedirectUrl('usage', cause, hint);
 
   // Browsers hide the scheme, and chats add quotes and break lines.
-  const bare = text.replace(/\s/g, '').replace(/^["'<`]+|["'>`]+$/g, '');
-  const url = webUrl(/^https?:/i.test(bare) ? bare : `http://${bare}`);
+  const cleaned = text.replace(/\s/g, '').replace(/^["'<`]+|["'>`]+$/g, '');
+  const url = webUrl(/^https?:/i.test(cleaned) ? cleaned : `http://${cleaned}`);
   if (!url || withoutQuery(url) !== withoutQuery(expected))
-    throw wrong('That is not the address that the login ends on.');
-  const answer = url.searchParams;
-  if (answer.get('state') !== request.state)
-    throw wrong("That address is cut short, or is another login's: its state is not this one's.");
-  if (!answer.get('code') && !answer.get('error')) throw wrong('That address is cut short: it has no code.');
+    throw invalidUrl('That is not the address that the login ends on.');
+  const redirectParams = url.searchParams;
+  if (redirectParams.get('state') !== request.state)
+    throw invalidUrl("That address is cut short, or is another login's: its state is not this one's.");
+  if (!redirectParams.get('code') && !redirectParams.get('error'))
+    throw invalidUrl('That address is cut short: it has no code.');
   try {
-    return await exchangeCode(client, request, answer);
+    return await exchangeCode(client, request, redirectParams);
   } catch (error) {
     // A code or an issuer that was cut short is refused just as a wrong one is.
-    if (answer.has('error') || !isError(error, 'failed', 'unavailable')) throw error;
+    if (redirectParams.has('error') || !isError(error, 'failed', 'unavailable')) throw error;
     throw new InvalidRedirectUrl(error.code, error.message, `${hint} If it was whole: ${error.hint}`);
   }
 }

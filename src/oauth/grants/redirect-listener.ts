@@ -8,8 +8,8 @@ import { sendPage } from './redirect-page';
 
 const DEFAULT_REDIRECT = 'http://127.0.0.1/callback';
 /** A browser sends the cookies of every server on localhost, whatever its port. */
-const HEADER_BYTES = 1024 * 1024;
-const NO_IPV6 = ['EADDRNOTAVAIL', 'EAFNOSUPPORT'];
+const MAX_HEADER_BYTES = 1024 * 1024;
+const NO_IPV6_CODES = ['EADDRNOTAVAIL', 'EAFNOSUPPORT'];
 
 export interface Redirect {
   answer: URLSearchParams;
@@ -32,12 +32,12 @@ export async function listenForRedirect(redirectUri = DEFAULT_REDIRECT): Promise
   let awaited: { state: string; resolve(nextRedirect: Redirect): void } | undefined;
 
   const servers = await listenOn(url, port, (request, response) => {
-    const asked = webUrl(request.url, url.href);
-    if (!awaited || asked?.pathname !== url.pathname || asked.searchParams.get('state') !== awaited.state) {
+    const requestUrl = webUrl(request.url, url.href);
+    if (!awaited || requestUrl?.pathname !== url.pathname || requestUrl.searchParams.get('state') !== awaited.state) {
       return void sendPage(response, 404, 'Not this login', 'Use the address that the terminal shows.');
     }
     awaited.resolve({
-      answer: asked.searchParams,
+      answer: requestUrl.searchParams,
       showOutcome: (error) =>
         error
           ? sendPage(
@@ -67,9 +67,9 @@ export async function listenForRedirect(redirectUri = DEFAULT_REDIRECT): Promise
 
 /** A browser may take `localhost` for either address, so both are held: another server on one would get the code. */
 async function listenOn(url: URL, port: number, handler: RequestListener, tries = 5): Promise<[Server, ...Server[]]> {
-  const listen = async (at: number, host: string): Promise<Server> => {
-    const server = createServer({ maxHeaderSize: HEADER_BYTES }, handler);
-    await once(server.listen(at, host), 'listening');
+  const listen = async (listenPort: number, host: string): Promise<Server> => {
+    const server = createServer({ maxHeaderSize: MAX_HEADER_BYTES }, handler);
+    await once(server.listen(listenPort, host), 'listening');
     return server;
   };
   let first: Server | undefined;
@@ -78,7 +78,7 @@ async function listenOn(url: URL, port: number, handler: RequestListener, tries 
     first = await listen(port, '127.0.0.1');
     return [first, await listen(portOf(first), '::1')];
   } catch (error) {
-    if (first && NO_IPV6.includes(systemCode(error) ?? '')) return [first];
+    if (first && NO_IPV6_CODES.includes(systemCode(error) ?? '')) return [first];
     first?.close();
     if (first && port === 0 && tries > 1) return listenOn(url, port, handler, tries - 1);
     const hint = 'Stop what is using that port, or register another and give it with --redirect-uri.';

@@ -12,18 +12,18 @@ export const EXCHANGE_GRANT = 'urn:ietf:params:oauth:grant-type:token-exchange';
 export const JWT_BEARER_GRANT = 'urn:ietf:params:oauth:grant-type:jwt-bearer';
 const JWT_TYPE = 'urn:ietf:params:oauth:token-type:jwt';
 
-export async function requestClientToken(client: Client, ask: TokenParameters): Promise<Token> {
-  const fields = { ...parameterFields(client, ask), ...(await grantFields(client)) };
+export async function requestClientToken(client: Client, parameters: TokenParameters): Promise<Token> {
+  const fields = { ...parameterFields(client, parameters), ...(await grantFields(client)) };
   const requestedAt = client.ctx.now();
-  const reply = await post(client, 'token', fields);
-  if (!hasToken(reply))
+  const response = await post(client, 'token', fields);
+  if (!hasToken(response))
     throw requestError(
       client,
-      reply,
+      response,
       client.flow === 'client-credentials' ? "the client's credentials" : 'the subject token',
     );
-  const { token } = readTokenResponse(reply, requestedAt);
-  warnOfMissingScopes(client, ask.scope, token.scope);
+  const { token } = readTokenResponse(response, requestedAt);
+  warnOfMissingScopes(client, parameters.scope, token.scope);
   return token;
 }
 
@@ -34,7 +34,7 @@ async function grantFields(client: Client): Promise<Fields> {
     flag: '--subject-token-file',
     file: credentials.subjectFile,
     url: endpoint(server, 'token'),
-    lack: [`The ${flow} flow has no token to present.`, 'Give --subject-token-file.'],
+    errorIfMissing: [`The ${flow} flow has no token to present.`, 'Give --subject-token-file.'],
   });
   if (flow === 'jwt-bearer') return { grant_type: JWT_BEARER_GRANT, assertion: subject };
   return {

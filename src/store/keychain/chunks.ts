@@ -16,7 +16,7 @@ export function whole(entries: Entries, account: string): Layout {
 /** What one Windows credential holds. */
 const ENTRY_BYTES = 2560;
 const STAMP_BYTES = 8;
-const PIECE_BYTES = ENTRY_BYTES - STAMP_BYTES;
+const CHUNK_BYTES = ENTRY_BYTES - STAMP_BYTES;
 
 /**
  * A head entry, `chunks:SLOT:COUNT:STAMP`, names the pieces. A write fills the idle one of two slots and then
@@ -24,27 +24,27 @@ const PIECE_BYTES = ENTRY_BYTES - STAMP_BYTES;
  * when it has been overtaken.
  */
 export function chunked(entries: Entries, account: string): Layout {
-  const pieceName = (slot: string, index: number): string => `${slot}${index}:${account}`;
+  const chunkName = (slot: string, index: number): string => `${slot}${index}:${account}`;
   const readHead = async (): Promise<string | undefined> => (await entries.get(account))?.toString();
 
   async function assemble(head: string): Promise<string | undefined> {
     const [, slot, count, stamp] = /^chunks:([ab]):(\d+):(\w+)$/.exec(head) ?? [];
     if (!slot) return undefined;
-    const pieces: Buffer[] = [];
+    const chunks: Buffer[] = [];
     for (let index = 0; index < Number(count); index++) {
-      const piece = await entries.get(pieceName(slot, index));
-      if (!piece || piece.toString('latin1', 0, STAMP_BYTES) !== stamp) return undefined;
-      pieces.push(piece.subarray(STAMP_BYTES));
+      const chunk = await entries.get(chunkName(slot, index));
+      if (!chunk || chunk.toString('latin1', 0, STAMP_BYTES) !== stamp) return undefined;
+      chunks.push(chunk.subarray(STAMP_BYTES));
     }
-    return Buffer.concat(pieces).toString();
+    return Buffer.concat(chunks).toString();
   }
 
   /** Last piece first, so that whatever a crash leaves can be found again by counting from 0. */
   async function clear(slot: string, head = ''): Promise<void> {
     // The head's count also covers pieces that lie beyond a gap.
     let count = head.startsWith(`chunks:${slot}:`) ? Math.min(Number(head.split(':')[2]) || 0, 4096) : 0;
-    while (await entries.get(pieceName(slot, count))) count++;
-    while (count > 0) await entries.delete(pieceName(slot, --count));
+    while (await entries.get(chunkName(slot, count))) count++;
+    while (count > 0) await entries.delete(chunkName(slot, --count));
   }
 
   return {
@@ -65,12 +65,12 @@ export function chunked(entries: Entries, account: string): Layout {
       const head = await readHead();
       const [slot, previous] = head?.startsWith('chunks:a:') ? ['b', 'a'] : ['a', 'b'];
       const bytes = Buffer.from(record);
-      const count = Math.ceil(bytes.length / PIECE_BYTES);
+      const count = Math.ceil(bytes.length / CHUNK_BYTES);
       const stamp = Math.random().toString(36).slice(2).padEnd(STAMP_BYTES, '0').slice(0, STAMP_BYTES);
       await clear(slot);
       for (let index = 0; index < count; index++) {
-        const piece = bytes.subarray(index * PIECE_BYTES, (index + 1) * PIECE_BYTES);
-        await entries.set(pieceName(slot, index), Buffer.concat([Buffer.from(stamp), piece]));
+        const chunk = bytes.subarray(index * CHUNK_BYTES, (index + 1) * CHUNK_BYTES);
+        await entries.set(chunkName(slot, index), Buffer.concat([Buffer.from(stamp), chunk]));
       }
       await entries.set(account, Buffer.from(`chunks:${slot}:${count}:${stamp}`));
       await clear(previous, head);

@@ -1,7 +1,7 @@
 export const SERVICE = 'devlogin';
 
 /** How long one operation may take: enough for a person to answer a prompt. */
-export const LIMIT_S = 60;
+export const TIME_LIMIT_S = 60;
 
 /** A keychain's entries under devlogin's service name. */
 export interface Entries {

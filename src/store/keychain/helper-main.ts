@@ -5,11 +5,11 @@ import { type NativeCall, performHere } from './native';
 
 createInterface({ input: process.stdin })
   .on('line', async (line) => {
-    const answer = await performHere(JSON.parse(line) as NativeCall).then(
+    const response = await performHere(JSON.parse(line) as NativeCall).then(
       (secret) => ({ secret }),
       (error: unknown) => ({ error: messageOf(error) }),
     );
-    process.stdout.write(`${JSON.stringify(answer)}\n`);
+    process.stdout.write(`${JSON.stringify(response)}\n`);
   })
   // The parent is gone, and its lock with it. Only SIGKILL ends a pending native call.
   .once('close', () => process.kill(process.pid, 'SIGKILL'));

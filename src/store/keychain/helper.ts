@@ -6,43 +6,43 @@ import { createInterface } from 'node:readline';
 import type { Context } from '../../common/context';
 import { asText, parseObject } from '../../common/json';
 import { createQueue } from '../../common/queue';
-import { LIMIT_S } from './entries';
+import { TIME_LIMIT_S } from './entries';
 import type { NativeCall, Perform } from './native';
 
 const NOTICE_MS = 3000;
 
 interface Helper {
   /** Nothing if the process ends first. */
-  ask(call: NativeCall): Promise<string | undefined>;
+  send(call: NativeCall): Promise<string | undefined>;
   kill(): boolean;
 }
 
 export function performApart(ctx: Context): Perform {
-  const take = createQueue();
+  const enqueue = createQueue();
   let helper: Helper | undefined;
 
   async function perform(call: NativeCall): Promise<string | undefined> {
     helper ??= startHelper(ctx);
-    let late = false;
-    const notice = `Waiting up to ${LIMIT_S} s for the keychain, which may be showing a prompt.`;
+    let timedOut = false;
+    const notice = `Waiting up to ${TIME_LIMIT_S} s for the keychain, which may be showing a prompt.`;
     const timers = [
       setTimeout(() => ctx.warn(notice), NOTICE_MS),
       setTimeout(() => {
-        late = true;
+        timedOut = true;
         helper?.kill();
-      }, LIMIT_S * 1000),
+      }, TIME_LIMIT_S * 1000),
     ];
-    const answer = parseObject((await helper.ask(call)) ?? '');
+    const response = parseObject((await helper.send(call)) ?? '');
     timers.forEach(clearTimeout);
-    if (!answer) {
+    if (!response) {
       helper = undefined;
-      throw new Error(late ? `no answer in ${LIMIT_S} s` : 'the call ended without an answer');
+      throw new Error(timedOut ? `no answer in ${TIME_LIMIT_S} s` : 'the call ended without an answer');
     }
-    if (answer.error) throw new Error(asText(answer.error));
-    return asText(answer.secret);
+    if (response.error) throw new Error(asText(response.error));
+    return asText(response.secret);
   }
 
-  return (call) => take(() => perform(call));
+  return (call) => enqueue(() => perform(call));
 }
 
 function startHelper(ctx: Context): Helper {
@@ -56,7 +56,7 @@ function startHelper(ctx: Context): Helper {
   for (const handle of [child, child.stdin as Socket, child.stdout as Socket]) handle.on('error', () => {}).unref();
   const lines = createInterface({ input: child.stdout })[Symbol.asyncIterator]();
   return {
-    async ask(call) {
+    async send(call) {
       child.stdin.write(`${JSON.stringify(call)}\n`);
       return (await lines.next()).value;
     },

@@ -4,7 +4,7 @@ import { type Bus, busMethod } from './dbus/bus';
 import type { Variant } from './dbus/marshal';
 import { type Entries, SERVICE } from './entries';
 import { KeychainError, PromptDismissed } from './error';
-import { converse, DESTINATION, NONE, ROOT, type Session, secretMethod } from './secret-session';
+import { createSessionRunner, DESTINATION, NO_OBJECT, ROOT, type Session, secretMethod } from './secret-session';
 
 /** The session, the cipher's parameters, the value and its content type. */
 type Secret = [string, Buffer, Buffer, string];
@@ -13,14 +13,14 @@ const SECRET = '(oayays)';
 const HISTORY_LENGTH = 10;
 
 export function secretService(ctx: Context, socket: string): Entries {
-  const operate = converse(ctx, socket);
+  const runOperation = createSessionRunner(ctx, socket);
   return {
-    get: (name) => operate((session) => read(session, name)),
-    set: (name, value) => operate((session) => write(session, name, value)),
-    delete: (name) => operate((session) => remove(ctx, session, name)),
+    get: (name) => runOperation((session) => read(session, name)),
+    set: (name, value) => runOperation((session) => write(session, name, value)),
+    delete: (name) => runOperation((session) => remove(ctx, session, name)),
     toleratesProbe: () =>
-      operate(async (session) => {
-        await openDefault(session);
+      runOperation(async (session) => {
+        await unlockDefaultCollection(session);
         // Others may ask the person about a delete, and keep the probe in a recycle bin.
         return isGnomeKeyring(session.bus);
       }),
@@ -46,7 +46,7 @@ async function write(session: Session, name: string, value: Buffer): Promise<voi
     ['org.freedesktop.Secret.Item.Label', { signature: 's', value: `${SERVICE}: ${name}` }],
     ['org.freedesktop.Secret.Item.Attributes', { signature: 'a{ss}', value: attributesOf(name) }],
   ];
-  const create = secretMethod(await openDefault(session), 'Collection', 'CreateItem');
+  const create = secretMethod(await unlockDefaultCollection(session), 'Collection', 'CreateItem');
   const [, prompt] = await session.bus.call<[string, string]>(
     create,
     `a{sv}${SECRET}b`,
@@ -60,7 +60,7 @@ async function write(session: Session, name: string, value: Buffer): Promise<voi
 async function remove(ctx: Context, session: Session, name: string): Promise<void> {
   for (const item of await findUnlocked(session, name)) {
     const [prompt] = await session.bus.call<[string]>(secretMethod(item, 'Item', 'Delete'));
-    if (prompt === NONE) continue;
+    if (prompt === NO_OBJECT) continue;
     // KeePassXC deletes only at the prompt, which the person may decline. It keeps the entry in a recycle bin, and
     // the last values in its history. So first the tokens are pushed out, by blanks that differ.
     for (let blanks = HISTORY_LENGTH; blanks >= 0; blanks--) await overwrite(session, item, Buffer.alloc(blanks, ' '));
@@ -77,11 +77,11 @@ async function findUnlocked(session: Session, name: string): Promise<string[]> {
   const search = (): Promise<[string[], string[]]> =>
     session.bus.call(secretMethod(ROOT, 'Service', 'SearchItems'), 'a{ss}', attributesOf(name));
   // A search would raise an unlock dialog of its own there, and not say if it was cancelled.
-  if (session.withKeepassxc) await openDefault(session);
+  if (session.isKeepassxc) await unlockDefaultCollection(session);
   let [unlocked, locked] = await search();
   if (unlocked.length + locked.length === 0) {
     // A locked collection may hide its items, so only an open collection can show that there is no entry.
-    await openDefault(session);
+    await unlockDefaultCollection(session);
     [unlocked, locked] = await search();
   }
   if (locked.length > 0) await unlock(session, locked);
@@ -89,27 +89,27 @@ async function findUnlocked(session: Session, name: string): Promise<string[]> {
 }
 
 /** The default collection, unlocked. */
-async function openDefault(session: Session): Promise<string> {
+async function unlockDefaultCollection(session: Session): Promise<string> {
   const { bus } = session;
   const [path] = await bus.call<[string]>(secretMethod(ROOT, 'Service', 'ReadAlias'), 's', 'default');
-  if (path === NONE) {
+  if (path === NO_OBJECT) {
     const advice =
       'Create a keyring or wallet and make it the default; in KeePassXC, open a database that exposes a group.';
     throw new KeychainError('it has no default collection', advice);
   }
   const getProperty = { destination: DESTINATION, path, iface: 'org.freedesktop.DBus.Properties', member: 'Get' };
-  const isOpen = async (): Promise<boolean> => {
+  const isUnlocked = async (): Promise<boolean> => {
     const [locked] = await bus.call<[Variant]>(getProperty, 'ss', 'org.freedesktop.Secret.Collection', 'Locked');
     return !locked.value;
   };
   // KeePassXC leaves its prompt standing if the person unlocks in its main window.
-  if (!(await isOpen())) await unlock(session, [path], isOpen);
+  if (!(await isUnlocked())) await unlock(session, [path], isUnlocked);
   return path;
 }
 
-async function unlock(session: Session, objects: string[], isOpen?: () => Promise<boolean>): Promise<void> {
+async function unlock(session: Session, objects: string[], isUnlocked?: () => Promise<boolean>): Promise<void> {
   const [, prompt] = await session.bus.call<[string[], string]>(secretMethod(ROOT, 'Service', 'Unlock'), 'ao', objects);
-  if (!(await session.prompt(prompt, isOpen))) throw new PromptDismissed();
+  if (!(await session.prompt(prompt, isUnlocked))) throw new PromptDismissed();
 }
 
 async function isGnomeKeyring(bus: Bus): Promise<boolean> {

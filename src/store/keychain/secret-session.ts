@@ -6,43 +6,51 @@ import { messageOf, systemCode } from '../../common/errors';
 import { createQueue } from '../../common/queue';
 import { type Bus, busMethod, connectBus } from './dbus/bus';
 import type { Method } from './dbus/message';
-import { LIMIT_S } from './entries';
+import { TIME_LIMIT_S } from './entries';
 import { KeychainError } from './error';
 
 export const DESTINATION = 'org.freedesktop.secrets';
 export const ROOT = '/org/freedesktop/secrets';
 /** The object path that stands for none. */
-export const NONE = '/';
+export const NO_OBJECT = '/';
 
 /** The bus is full, and has room again once other commands end. */
-const CROWDED = ['EAGAIN', 'LimitsExceeded'];
+const BUS_FULL_CODES = ['EAGAIN', 'LimitsExceeded'];
 /** The keychain locked or restarted in the middle of an operation, or a busy bus dropped a slow newcomer. */
-const PASSING = ['IsLocked', 'NoSuchObject', 'UnknownObject', 'UnknownMethod', 'NoReply', 'NoSession', 'Disconnected'];
-const REPEATS = 3;
+const TRANSIENT_CODES = [
+  'IsLocked',
+  'NoSuchObject',
+  'UnknownObject',
+  'UnknownMethod',
+  'NoReply',
+  'NoSession',
+  'Disconnected',
+];
+const MAX_RETRIES = 3;
 /** A prompt that ends sooner than this needed no person. */
 const PROMPT_NOTICE_MS = 2500;
-const MOOT_CHECK_MS = 1000;
+const UNLOCK_CHECK_MS = 1000;
 
 export interface Session {
   bus: Bus;
   /** The object that secrets are sent through. */
   path: string;
-  withKeepassxc: boolean;
+  isKeepassxc: boolean;
   /** Shows the prompt that a call has returned, if any. False if it was dismissed. `isMoot` is asked while it waits. */
-  prompt(path: string, isMoot?: () => Promise<boolean>): Promise<boolean>;
+  prompt(path: string, isUnlocked?: () => Promise<boolean>): Promise<boolean>;
 }
 
 /** Runs one operation, within the time limit. It may be run again, so it must start by looking. */
-export type Operate = <T>(operation: (session: Session) => Promise<T>) => Promise<T>;
+export type RunOperation = <T>(operation: (session: Session) => Promise<T>) => Promise<T>;
 
 export function secretMethod(path: string, iface: string, member: string): Method {
   return { destination: DESTINATION, path, iface: `org.freedesktop.Secret.${iface}`, member };
 }
 
-export function converse(ctx: Context, socket: string): Operate {
+export function createSessionRunner(ctx: Context, socket: string): RunOperation {
   let bus: Bus | undefined;
   let session: Session | undefined;
-  const take = createQueue();
+  const enqueue = createQueue();
 
   async function open(): Promise<Session> {
     if (session?.bus.isOpen()) return session;
@@ -57,26 +65,26 @@ export function converse(ctx: Context, socket: string): Operate {
     }
   }
 
-  async function operate<T>(operation: (session: Session) => Promise<T>): Promise<T> {
-    let late: Error | undefined;
+  async function runOperation<T>(operation: (session: Session) => Promise<T>): Promise<T> {
+    let timeoutError: Error | undefined;
     const timer = setTimeout(() => {
-      late = new Error(`no answer in ${LIMIT_S} s`);
-      bus?.close(late);
-    }, LIMIT_S * 1000);
+      timeoutError = new Error(`no answer in ${TIME_LIMIT_S} s`);
+      bus?.close(timeoutError);
+    }, TIME_LIMIT_S * 1000);
     try {
-      for (let repeats = 0; !late; ) {
+      for (let retries = 0; !timeoutError; ) {
         try {
           return await operation(await open());
         } catch (error) {
           const code = systemCode(error) ?? '';
-          const mayRepeat = CROWDED.includes(code) || (PASSING.includes(code) && repeats++ < REPEATS);
-          if (!mayRepeat) throw error;
+          const mayRetry = BUS_FULL_CODES.includes(code) || (TRANSIENT_CODES.includes(code) && retries++ < MAX_RETRIES);
+          if (!mayRetry) throw error;
           // A restarted service does not know the old session.
           if (code === 'NoSession') bus?.close(error as Error);
           await ctx.sleep(100 + Math.random() * 300);
         }
       }
-      throw late;
+      throw timeoutError;
     } catch (error) {
       if (error instanceof KeychainError) throw error;
       throw new KeychainError(systemCode(error) === 'ServiceUnknown' ? 'none is running' : messageOf(error));
@@ -86,11 +94,11 @@ export function converse(ctx: Context, socket: string): Operate {
   }
 
   // One at a time, so that two operations never raise two prompts.
-  return (operation) => take(() => operate(operation));
+  return (operation) => enqueue(() => runOperation(operation));
 }
 
 async function openSession(ctx: Context, bus: Bus): Promise<Session> {
-  const [, , [withKeepassxc]] = await Promise.all([
+  const [, , [isKeepassxc]] = await Promise.all([
     bus.call(busMethod('Hello')),
     // GNOME Keyring may handle a first call before it knows the caller, and aborts if that is OpenSession.
     // So a harmless one is answered first, and its answer does not matter.
@@ -104,24 +112,26 @@ async function openSession(ctx: Context, bus: Bus): Promise<Session> {
     'plain',
     noInput,
   );
-  return { bus, path, withKeepassxc, prompt: (prompt, isMoot) => showPrompt(ctx, bus, prompt, isMoot) };
+  return { bus, path, isKeepassxc, prompt: (prompt, isUnlocked) => showPrompt(ctx, bus, prompt, isUnlocked) };
 }
 
-async function showPrompt(ctx: Context, bus: Bus, path: string, isMoot?: () => Promise<boolean>): Promise<boolean> {
-  if (path === NONE) return true;
+async function showPrompt(ctx: Context, bus: Bus, path: string, isUnlocked?: () => Promise<boolean>): Promise<boolean> {
+  if (path === NO_OBJECT) return true;
   await bus.call(busMethod('AddMatch'), 's', `type='signal',path='${path}',member='Completed'`);
   const notice = setTimeout(
-    () => ctx.warn(`Waiting up to ${LIMIT_S} s for the keychain. Look for an unlock prompt.`),
+    () => ctx.warn(`Waiting up to ${TIME_LIMIT_S} s for the keychain. Look for an unlock prompt.`),
     PROMPT_NOTICE_MS,
   );
   let watch: NodeJS.Timeout | undefined;
-  const moot = new Promise<true>((resolve, reject) => {
-    watch = isMoot && setInterval(() => isMoot().then((is) => is && resolve(true), reject), MOOT_CHECK_MS);
+  const unlockedElsewhere = new Promise<true>((resolve, reject) => {
+    watch =
+      isUnlocked &&
+      setInterval(() => isUnlocked().then((unlocked) => unlocked && resolve(true), reject), UNLOCK_CHECK_MS);
   });
   try {
     const completed = bus.signal<[boolean]>(path, 'Completed');
     const answered = Promise.all([completed, bus.call(secretMethod(path, 'Prompt', 'Prompt'), 's', '')]);
-    return await Promise.race([answered.then(([[dismissed]]) => !dismissed), moot]);
+    return await Promise.race([answered.then(([[dismissed]]) => !dismissed), unlockedElsewhere]);
   } finally {
     clearTimeout(notice);
     clearInterval(watch);

@@ -9,14 +9,14 @@ import { asOwner } from '../../common/owner';
 import { deleteFile, deleteFolder, makePrivateFolder } from '../../common/write-files';
 import { lockPath, type Release } from './method';
 
-const DEAD = ['ECONNREFUSED', 'ENOENT'];
-const FORBIDDEN = ['EPERM', 'EACCES', 'EAFNOSUPPORT', 'ENOSYS'];
+const NO_LISTENER_CODES = ['ECONNREFUSED', 'ENOENT'];
+const SOCKETS_UNAVAILABLE_CODES = ['EPERM', 'EACCES', 'EAFNOSUPPORT', 'ENOSYS'];
 
 export async function trySocketLock(folder: string, name: string): Promise<Release | undefined> {
   const path = lockPath(folder, name);
   if (await isHeld(folder, path)) return undefined;
-  const claim = asOwner(folder, () => mkdtempSync(`${path}-`));
-  const fd = asOwner(folder, () => openSync(claim, 'r'));
+  const candidateFolder = asOwner(folder, () => mkdtempSync(`${path}-`));
+  const fd = asOwner(folder, () => openSync(candidateFolder, 'r'));
   const server = createServer((socket) => socket.destroy()).unref();
   const release = (): void => {
     // Closing also deletes the socket.
@@ -25,17 +25,17 @@ export async function trySocketLock(folder: string, name: string): Promise<Relea
   };
   try {
     // No other owner has had this name, so clearing a dead owner's socket can't remove a live one's.
-    const socket = inside(fd, `${process.pid}-${Math.random().toString(36).slice(2)}`);
+    const socket = pathInFolder(fd, `${process.pid}-${Math.random().toString(36).slice(2)}`);
     await once(
       asOwner(folder, () => server.listen(socket)),
       'listening',
-    ).catch(noSockets);
+    ).catch(throwSocketsUnavailable);
     // A rename replaces an empty folder only, so one contender wins.
-    asOwner(folder, () => renameSync(claim, path));
+    asOwner(folder, () => renameSync(candidateFolder, path));
     return release;
   } catch (error) {
     release();
-    asOwner(folder, () => deleteFolder(claim));
+    asOwner(folder, () => deleteFolder(candidateFolder));
     if (systemCode(error) === 'ENOTEMPTY' || systemCode(error) === 'EEXIST') return undefined;
     throw error;
   }
@@ -48,7 +48,7 @@ async function isHeld(folder: string, path: string): Promise<boolean> {
     return openSync(path, 'r');
   });
   try {
-    for (const socket of readdirSync(inside(fd, '')).map((name) => inside(fd, name))) {
+    for (const socket of readdirSync(pathInFolder(fd, '')).map((name) => pathInFolder(fd, name))) {
       if (await isListening(asOwner(folder, () => connect({ path: socket })))) return true;
       asOwner(folder, () => deleteFile(socket));
     }
@@ -64,20 +64,20 @@ async function isListening(socket: Socket): Promise<boolean> {
     return true;
   } catch (error) {
     const code = systemCode(error) ?? '';
-    if (FORBIDDEN.includes(code)) noSockets(error);
+    if (SOCKETS_UNAVAILABLE_CODES.includes(code)) throwSocketsUnavailable(error);
     // Anything else, such as a stopped owner's full queue, is no proof of death.
-    return !DEAD.includes(code);
+    return !NO_LISTENER_CODES.includes(code);
   } finally {
     socket.destroy();
   }
 }
 
-function noSockets(error: unknown): never {
+function throwSocketsUnavailable(error: unknown): never {
   const code = systemCode(error);
   throw Object.assign(new Error(`Unix sockets don't work here (${code})`), { code });
 }
 
 /** A socket's path may be 107 bytes at most, which a long home folder exceeds. */
-function inside(folderFd: number, name: string): string {
+function pathInFolder(folderFd: number, name: string): string {
   return `/proc/self/fd/${folderFd}/${name}`;
 }

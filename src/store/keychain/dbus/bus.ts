@@ -24,7 +24,7 @@ class BusError extends Error {
 }
 
 interface Waiter {
-  wants(message: Message): boolean;
+  matches(message: Message): boolean;
   resolve(values: unknown[]): void;
   reject(error: Error): void;
 }
@@ -38,26 +38,26 @@ export function busMethod(member: string): Method {
 export function connectBus(path: string): Bus {
   const waiters = new Set<Waiter>();
   let received: Buffer = Buffer.alloc(0);
-  let accepted = false;
+  let authenticated = false;
   let serial = 0;
-  let ended: Error | undefined;
+  let closeReason: Error | undefined;
 
   function close(reason: Error): void {
-    ended ??= reason;
+    closeReason ??= reason;
     socket.destroy();
-    for (const waiter of waiters) waiter.reject(ended);
+    for (const waiter of waiters) waiter.reject(closeReason);
     waiters.clear();
   }
 
   /** The bus answers AUTH with one line of text, and then sends only messages. */
   function receive(bytes: Uint8Array): void {
     received = Buffer.concat([received, bytes]);
-    if (!accepted) {
+    if (!authenticated) {
       const lineEnd = received.indexOf('\r\n');
       if (lineEnd === -1) return;
       if (received.toString('latin1', 0, 3) !== 'OK ')
         throw new BusError('Rejected', 'the session bus does not admit this user');
-      accepted = true;
+      authenticated = true;
       received = received.subarray(lineEnd + 2);
     }
     for (let next = readMessage(received); next; next = readMessage(received)) {
@@ -67,7 +67,7 @@ export function connectBus(path: string): Bus {
   }
 
   function deliver(message: Message): void {
-    const waiter = [...waiters].find(({ wants }) => wants(message));
+    const waiter = [...waiters].find(({ matches }) => matches(message));
     if (!waiter) return;
     const values = message.body();
     const code = message.errorName?.split('.').at(-1) ?? '';
@@ -76,10 +76,10 @@ export function connectBus(path: string): Bus {
     else waiter.resolve(values);
   }
 
-  function awaitMessage<Values>(wants: Waiter['wants']): Promise<Values> {
-    if (ended) return Promise.reject(ended);
+  function awaitMessage<Values>(matches: Waiter['matches']): Promise<Values> {
+    if (closeReason) return Promise.reject(closeReason);
     return new Promise((resolve, reject) =>
-      waiters.add({ wants, resolve: (values) => resolve(values as Values), reject }),
+      waiters.add({ matches, resolve: (values) => resolve(values as Values), reject }),
     );
   }
 
@@ -109,7 +109,7 @@ export function connectBus(path: string): Bus {
     signal: (from, name) =>
       awaitMessage(({ kind, path, member }) => kind === KINDS.signal && path === from && member === name),
     close,
-    isOpen: () => !ended,
+    isOpen: () => !closeReason,
   };
 }
 

@@ -11,7 +11,7 @@ export interface Variant {
 const NUMBER_SIZES: Record<string, number> = { y: 1, q: 2, u: 4 };
 const ALIGNMENTS: Record<string, number> = { ...NUMBER_SIZES, b: 4, s: 4, o: 4, g: 1, v: 1, a: 4, '(': 8, '{': 8 };
 /** The specification's limit. */
-const DEEPEST = 64;
+const MAX_DEPTH = 64;
 
 export function alignUp(offset: number, alignment: number): number {
   return Math.ceil(offset / alignment) * alignment;
@@ -117,7 +117,7 @@ export function decode(signature: string, bytes: Buffer, littleEndian = true): u
   }
 
   function takeValue(type: string, depth: number): unknown {
-    if (depth > DEEPEST) throw new RangeError('a D-Bus value is nested too deep');
+    if (depth > MAX_DEPTH) throw new RangeError('a D-Bus value is nested too deep');
     at = alignUp(at, alignmentOf(type));
     if (type === 's' || type === 'o') return takeText(4);
     if (type === 'g') return takeText(1);
