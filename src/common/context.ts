@@ -1,20 +1,20 @@
-/** The outside world, made once at the entry point and handed down. */
+/** Access to the environment, the clock and the terminal. It is created once, at the entry point, and passed down. */
 export interface Context {
   env: NodeJS.ProcessEnv;
   /** Milliseconds since 1970. */
   now(): number;
   sleep(ms: number, signal?: AbortSignal): Promise<void>;
-  /** Tells the person something that does not stop the command. */
+  /** Warns the user of a problem that does not stop the command. */
   warn(message: string): void;
-  /** A line for --verbose. */
+  /** Prints a line if --verbose is set. */
   trace(message: string): void;
-  /** Makes the thing of that name on first use, and gives the same one for the rest of the command. */
+  /** Calls `make` the first time that `name` is used, and returns the same value for the rest of the command. */
   once<T>(name: string, make: () => T): T;
-  /** Runs work that must not be cut short; a signal takes effect once it has ended. */
+  /** Runs work that must not be interrupted. A signal takes effect only after the work has finished. */
   uninterrupted<T>(work: () => Promise<T>): Promise<T>;
 }
 
-/** An environment variable, trimmed. A blank one counts as unset, since CI systems leave many so. */
+/** Returns a trimmed environment variable. A blank one counts as unset, because CI systems leave many blank. */
 export function variable(ctx: Pick<Context, 'env'>, name: string): string | undefined {
   return ctx.env[name]?.trim() || undefined;
 }

@@ -31,7 +31,10 @@ export function systemCode(error: unknown): string | undefined {
   return (error as NodeJS.ErrnoException | undefined)?.code;
 }
 
-/** An error's message. A file error loses its path, which the caller names if that is safe. */
+/**
+ * Returns an error's message. The path is removed from a file system error, and the caller adds it if it is safe to
+ * print.
+ */
 export function messageOf(error: unknown): string {
   const message = error instanceof Error ? error.message : String(error);
   return /^E[A-Z]+: ([^,]+),/.exec(message)?.[1] ?? message;

@@ -5,10 +5,13 @@ import { decodeText } from './text';
 
 const MIB = 1024 * 1024;
 const CHUNK_BYTES = 64 * 1024;
-/** For every file that has no limit of its own. A bundle of all public root certificates is a quarter of a MiB. */
+/** The default size limit. For comparison, a bundle of all public root certificates is about 0.25 MiB. */
 const LIMIT_MIB = 4;
 
-/** Reads once, and not by the file's size, so that a pipe works and an endless device is cut off. */
+/**
+ * Reads the file in one pass, without relying on its reported size. This works for a pipe, and stops at the limit for a
+ * device that never ends.
+ */
 export function readBytes(path: string, limitMib = LIMIT_MIB): Buffer {
   const fd = openSync(path, 'r');
   try {
@@ -27,7 +30,7 @@ export function readBytes(path: string, limitMib = LIMIT_MIB): Buffer {
   }
 }
 
-/** A file's text, or nothing if it does not exist. */
+/** Returns a file's text, or undefined if the file does not exist. */
 export function readIfPresent(path: string, limitMib = LIMIT_MIB): string | undefined {
   try {
     return readRegularUtf8File(path, limitMib) ?? decodeText(readBytes(path, limitMib));
@@ -37,7 +40,10 @@ export function readIfPresent(path: string, limitMib = LIMIT_MIB): string | unde
   }
 }
 
-/** Node reads a plain UTF-8 file by a much shorter route. Nothing for a pipe, a device, or another encoding. */
+/**
+ * A fast path: Node reads a regular UTF-8 file with much less work. Returns undefined for a pipe, a device or another
+ * encoding.
+ */
 function readRegularUtf8File(path: string, limitMib: number): string | undefined {
   const entry = statSync(path);
   if (!entry.isFile() || entry.size === 0 || entry.size > limitMib * MIB) return undefined;
@@ -50,7 +56,7 @@ export function readSettingBytes(flag: string, path: string): Buffer {
   try {
     return readBytes(path);
   } catch (error) {
-    // The path is left out: people pass the secret itself by mistake.
+    // The message omits the path, because users sometimes pass the secret itself by mistake.
     const message = `Can't read the file given as ${flag}: ${messageOf(error)}.`;
     const tooLarge = systemCode(error) === 'TOO_LARGE';
     const hint = tooLarge
@@ -64,7 +70,7 @@ export function readSettingFile(flag: string, path: string): string {
   return decodeText(readSettingBytes(flag, path));
 }
 
-/** A path with its links resolved, as far as it exists. */
+/** Resolves the symbolic links in the part of a path that exists, and keeps the rest unchanged. */
 export function realPath(path: string): string {
   try {
     return realpathSync.native(path);

@@ -4,7 +4,7 @@ export function isObject(value: unknown): value is Json {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
-/** The JSON object in `text`, if it is one. The parser's own error is dropped: it quotes its input. */
+/** Returns undefined unless `text` is a JSON object. The parser's error is discarded, because it quotes the input. */
 export function parseObject(text: string): Json | undefined {
   try {
     const value: unknown = JSON.parse(text);
@@ -14,19 +14,19 @@ export function parseObject(text: string): Json | undefined {
   }
 }
 
-/** A non-empty string, or a number spelt as one. */
+/** Returns a non-empty string unchanged, and a number as a string. Returns undefined for anything else. */
 export function asText(value: unknown): string | undefined {
   if (typeof value === 'number') return String(value);
   return typeof value === 'string' && value !== '' ? value : undefined;
 }
 
-/** A list of strings, where a lone string counts as a list of one. */
+/** Returns the strings in a list. A single string counts as a list with one item. */
 export function asList(value: unknown): string[] | undefined {
   if (typeof value === 'string') return [value];
   return Array.isArray(value) ? value.filter((item) => typeof item === 'string') : undefined;
 }
 
-/** Far above real use, and below what overflows the stack of a parser or of JSON.stringify. */
+/** This is far deeper than any real data, but too shallow to overflow the stack of a parser or of JSON.stringify. */
 export const MAX_DEPTH = 1000;
 
 export function isTooDeep(value: unknown, levels = MAX_DEPTH): boolean {

@@ -1,12 +1,13 @@
-// Root in a user's config folder, as under `sudo -E`.
+// Handles the case where root works in another user's config folder, for example under `sudo -E`.
 import { lchownSync, lstatSync, readdirSync, type Stats, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { systemCode } from './errors';
 import { nearestExisting, readIfPresent, realPath } from './files';
 
 /**
- * Runs synchronous file work in `folder`. Root does it as the folder's owner: what it makes is then theirs, and the
- * kernel keeps their symbolic links from leading anywhere that they could not go themselves.
+ * Runs synchronous file operations in `folder`. If the process is root, they run as the folder's owner. New files then
+ * belong to that user, and the kernel prevents the user's symbolic links from reaching files that the user could not
+ * access.
  */
 export function asOwner<T>(folder: string, work: () => T): T {
   if (process.geteuid?.() !== 0) return work();
@@ -28,7 +29,10 @@ export function asOwner<T>(folder: string, work: () => T): T {
   }
 }
 
-/** The cure, if `error` comes of something from `folder` down to `path` being another user's. */
+/**
+ * Returns the fix if `error` occurred because `folder`, `path` or a folder between them belongs to another user.
+ * Otherwise returns undefined.
+ */
 export function ownershipHint(error: unknown, folder: string, path: string): string | undefined {
   if (!process.geteuid || !['EACCES', 'EPERM'].includes(systemCode(error) ?? '')) return undefined;
   const currentUid = asOwner(folder, process.geteuid);
@@ -44,14 +48,17 @@ export function ownershipHint(error: unknown, folder: string, path: string): str
   return undefined;
 }
 
-/** The topmost symbolic link on a path that is not root's own. */
+/** Finds the symbolic link in `path` that is nearest to the top and does not belong to root. */
 function findUserSymlink(path: string): Stats | undefined {
   if (dirname(path) === path) return undefined;
   const entry = tryLstat(path);
   return findUserSymlink(dirname(path)) ?? (entry?.isSymbolicLink() && entry.uid !== 0 ? entry : undefined);
 }
 
-/** Returns the way back. Nothing where root may not change its user, as in some containers. */
+/**
+ * Changes the effective user and group, and returns a function that changes them back. Returns undefined if root is not
+ * allowed to change its user, as in some containers.
+ */
 function switchUser({ uid, gid }: Stats): (() => void) | undefined {
   const [ownGid = 0, ownGroups = []] = [process.getegid?.(), process.getgroups?.()];
   const undo: (() => void)[] = [];
@@ -82,7 +89,7 @@ function chownRootFiles(path: string, owner: Stats): void {
     if (entry?.uid === 0) lchownSync(path, owner.uid, owner.gid);
     if (entry?.isDirectory()) for (const name of readdirSync(path)) chownRootFiles(join(path, name), owner);
   } catch {
-    // Another process has just removed it, or the mount is read-only.
+    // Either another process has just removed the file, or the mount is read-only.
   }
 }
 

@@ -1,4 +1,4 @@
-/** Makes a function that runs each piece of work only once the one before has ended. */
+/** Returns a function that runs tasks one at a time. Each task starts when the previous one has finished. */
 export function createQueue(): <T>(work: () => Promise<T>) => Promise<T> {
   let last: Promise<unknown> = Promise.resolve();
   return (work) => {

@@ -1,12 +1,12 @@
 // biome-ignore lint/suspicious/noControlCharactersInRegex: these are the characters to find
 const CONTROL_CHARACTERS = /[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/g;
 
-/** One line that can neither steer a terminal nor reorder what it shows. */
+/** Returns the text as one line, without characters that could control a terminal or reorder the displayed text. */
 export function printable(text: string): string {
   return text.replace(CONTROL_CHARACTERS, ' ').replace(/ {2,}/g, ' ').trim();
 }
 
-/** JSON on one line, with the controls that JSON allows escaped as well. */
+/** Returns JSON on one line. It also escapes the control characters that JSON allows unescaped. */
 export function printableJson(value: unknown, replacer?: (key: string, item: unknown) => unknown): string {
   return JSON.stringify(value, replacer).replace(
     CONTROL_CHARACTERS,
@@ -18,14 +18,14 @@ export function shorten(text: string, length: number): string {
   return text.length > length ? `${text.slice(0, length)}…` : text;
 }
 
-/** Text as editors and shells save it: UTF-8 or UTF-16, with or without a byte-order mark. */
+/** Decodes text in the encodings that editors and shells use: UTF-8 or UTF-16, with or without a byte-order mark. */
 export function decodeText(bytes: Buffer): string {
   const encoding = encodingOf(bytes);
   const text = encoding === 'utf16be' ? Buffer.from(bytes).swap16().toString('utf16le') : bytes.toString(encoding);
   return text.startsWith('\ufeff') ? text.slice(1) : text;
 }
 
-/** UTF-16 shows in its mark or, without one, in the zero byte of its first character. */
+/** UTF-16 is recognised by its byte-order mark or, if there is none, by the zero byte in its first character. */
 function encodingOf(bytes: Buffer): 'utf8' | 'utf16le' | 'utf16be' {
   const [first, second] = [bytes[0], bytes[1]];
   if (bytes.length % 2 !== 0) return 'utf8';
@@ -39,7 +39,7 @@ export function splitList(text: string | undefined): string[] {
   return [...new Set(text?.split(/[\s,]+/).filter(Boolean))];
 }
 
-/** A span of time in its largest sensible unit, such as "45 s" or "3 h". */
+/** Formats a duration in the largest suitable unit, such as "45 s" or "3 h". */
 export function duration(ms: number): string {
   const seconds = Math.abs(ms) / 1000;
   if (seconds < 120) return `${Math.round(seconds)} s`;

@@ -1,14 +1,17 @@
 import { DevloginError } from './errors';
 import { asText, isTooDeep, type Json, parseObject } from './json';
 
-/** A token to hand out. Times are milliseconds since 1970. */
+/** An access token that a command can print or pass on. Times are milliseconds since 1970. */
 export interface Token {
   value: string;
   type: string;
   scope?: string;
   obtainedAt: number;
   expiresAt?: number;
-  /** Set, as it is handed out, on a token that is useless without a proof. The record keeps the key apart. */
+  /**
+   * The key for a token that can be used only with a DPoP proof. It is added when the token is returned to a command.
+   * The record stores the key separately.
+   */
   dpopKey?: DpopKey;
 }
 
@@ -19,25 +22,25 @@ export function withDpopKey(token: Token, key: DpopKey | undefined): Token {
   return key && token.type.toLowerCase() === 'dpop' ? { ...token, dpopKey: key } : token;
 }
 
-/** The end of the year 9999: later times have no ISO 8601 spelling that every tool reads. */
+/** The end of the year 9999. Later times have no ISO 8601 format that every tool can read. */
 const MAX_TIME_MS = 253_402_300_799_000;
 
-/** Claims are stored inside a record, which has a limit of its own. */
+/** This is lower than the general depth limit, because claims are nested inside a record that must stay within it. */
 export const DEEPEST_CLAIM = 100;
 
-/** Over 31 years: not a lifetime, but a time since 1970 or a way of saying never. */
+/** This is over 31 years. Such a value is not a real lifetime: it is a Unix timestamp, or it means "never". */
 export const IMPLAUSIBLE_LIFE_S = 1e9;
 
 function asTime(ms: number): number | undefined {
   return ms <= MAX_TIME_MS ? Math.max(ms, 0) : undefined;
 }
 
-/** Printable ASCII only (RFC 6749 appendix A), so that a token can't add a header or a line. */
+/** A token may contain only printable ASCII (RFC 6749 appendix A), so that it can't inject a header or a line. */
 export function isTokenText(value: unknown): value is string {
   return typeof value === 'string' && /^[ -~]+$/.test(value) && value.trim() !== '';
 }
 
-/** One part of a JWT, unverified. */
+/** Decodes one part of a JWT, without verifying the signature. */
 export function jwtPart(token: string, part: 'header' | 'claims'): Json | undefined {
   const [header = '', claims = '', ...rest] = token.split('.');
   if (rest.length !== 1) return undefined;
@@ -45,7 +48,7 @@ export function jwtPart(token: string, part: 'header' | 'claims'): Json | undefi
   return isTooDeep(json, DEEPEST_CLAIM) ? undefined : json;
 }
 
-/** A token with what it says of itself, if it is a JWT. */
+/** Builds a `Token` from its value. If the value is a JWT, the scope and times come from its claims. */
 export function describeToken(value: string, now: number): Token {
   const { exp, iat, scope, scp } = jwtPart(value, 'claims') ?? {};
   const granted = scope ?? scp;
@@ -58,7 +61,10 @@ export function describeToken(value: string, now: number): Token {
   };
 }
 
-/** A token as a person pastes it: padded, or with the header's words before it. */
+/**
+ * Extracts a token from text that a user pasted, which may have surrounding whitespace or a prefix such as
+ * "Authorization: Bearer".
+ */
 export function pastedToken(text: string, origin: string): string {
   const value = text.trim().replace(/^(authorization:\s*)?bearer([ \t]+|$)/i, '');
   if (isTokenText(value)) return value;

@@ -1,4 +1,4 @@
-/** An http(s) URL with no user name or password in it. */
+/** Parses an http(s) URL. Returns undefined for anything else, and for a URL with a user name or password. */
 export function webUrl(text: unknown, base?: string): URL | undefined {
   const url = typeof text === 'string' ? URL.parse(text, base) : null;
   return url && ['https:', 'http:'].includes(url.protocol) && !url.username && !url.password ? url : undefined;
@@ -8,12 +8,12 @@ export function isLoopback(url: URL): boolean {
   return /^(localhost|127(\.\d+){3}|\[::1\])$/.test(url.hostname);
 }
 
-/** HTTPS, or plain HTTP that never leaves the machine. */
+/** Returns true for HTTPS, and for plain HTTP on loopback, which never leaves the machine. */
 export function isSecure(url: URL): boolean {
   return url.protocol === 'https:' || isLoopback(url);
 }
 
-/** A URL's host as sockets take it: an IPv6 address loses its brackets. */
+/** Returns a URL's host in the form that sockets accept: an IPv6 address has no brackets. */
 export function bareHost(url: URL): string {
   return url.hostname.replace(/^\[|\]$/g, '');
 }
@@ -22,7 +22,7 @@ export function withoutSlash(url: string): string {
   return url.endsWith('/') ? url.slice(0, -1) : url;
 }
 
-/** Fit to print: a query may hold a secret. */
+/** Returns a URL that is safe to print. The query is removed because it may contain a secret. */
 export function withoutQuery(url: URL): string {
   return url.origin + url.pathname;
 }

@@ -19,17 +19,23 @@ import { dirname, join } from 'node:path';
 import { systemCode } from './errors';
 import { nearestExisting } from './files';
 
-/** An empty folder to try something in, on the file system where `folder` is or would be. Delete it afterwards. */
+/**
+ * Creates an empty temporary folder for testing an operation, on the file system where `folder` is or would be created.
+ * The caller must delete it.
+ */
 export function trialFolder(folder: string): string {
   return mkdtempSync(join(nearestExisting(folder), '.devlogin-'));
 }
 
-/** Throws unless files could be made in `folder`. It leaves nothing behind. */
+/** Throws unless files can be created in `folder`. The check leaves no files behind. */
 export function assertWritable(folder: string): void {
   rmdirSync(trialFolder(folder));
 }
 
-/** A folder for its owner alone, which git ignores: config folders often sit in a dotfiles repository. */
+/**
+ * Creates a folder that only its owner can access. It also makes git ignore the folder, because config folders are
+ * often inside a dotfiles repository.
+ */
 export function makePrivateFolder(folder: string): void {
   mkdirSync(folder, { recursive: true, mode: 0o700 });
   if (statSync(folder).mode & 0o077) chmodSync(folder, 0o700);
@@ -37,7 +43,10 @@ export function makePrivateFolder(folder: string): void {
   if (!lstatSync(ignore, { throwIfNoEntry: false })?.size) writeFileSync(ignore, '*\n', { mode: 0o600 });
 }
 
-/** Not rmSync, which in some Node versions on Windows silently does nothing under a folder such as José. */
+/**
+ * This avoids rmSync. In some Node versions on Windows, rmSync silently does nothing under a folder with a non-ASCII
+ * name such as José.
+ */
 export function deleteFile(path: string): void {
   try {
     retryWhileBusy(() => unlinkSync(path));
@@ -54,12 +63,15 @@ export function deleteFolder(folder: string): void {
   rmdirSync(folder);
 }
 
-/** Where `replaceFile` drafts. Writers hold a lock, so one name serves and crashes don't pile up drafts. */
+/**
+ * Returns the path of the temporary file that `replaceFile` writes. Writers hold a lock, so one fixed name is enough,
+ * and crashes do not leave a growing number of temporary files.
+ */
 export function draftOf(path: string): string {
   return `${path}.tmp`;
 }
 
-/** Writes a file so that a reader, or a crash, finds the old content or the new. */
+/** Writes a file atomically. A reader always finds either the old content or the new content, even after a crash. */
 export function replaceFile(path: string, text: string, mode = 0o600): void {
   const tempFile = draftOf(path);
   mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
@@ -89,14 +101,14 @@ function retryWhileBusy(change: () => void): void {
   }
 }
 
-/** Makes a rename outlast a power cut, on the file systems that can. */
+/** Makes a rename survive a power failure, on the file systems that support this. */
 function flushFolder(folder: string): void {
   let fd: number | undefined;
   try {
     fd = openSync(folder, 'r');
     fsyncSync(fd);
   } catch {
-    // The file is in place either way.
+    // The file has been replaced even if the flush fails.
   } finally {
     if (fd !== undefined) closeSync(fd);
   }

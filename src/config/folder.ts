@@ -28,7 +28,7 @@ export function configFolder(ctx: Context): string {
   return chosen ? resolve(expandHome(chosen)) : resolve(platformFolder(ctx), 'devlogin');
 }
 
-/** Config files and CI variables are not read by a shell, so a leading ~ arrives as typed. */
+/** No shell expands the values in config files and CI variables, so devlogin must expand a leading ~ itself. */
 export function expandHome(path: string): string {
   return path.replace(/^~(?=[/\\])/, () => homeFolder());
 }

@@ -4,7 +4,7 @@ import { isObject } from '../common/json';
 import { type Config, readConfig, warnOfUnknownKeys } from './read';
 import { CONFIG_KEYS, environmentSettings, isRegistered, readSettings, type Settings } from './settings';
 
-/** What the command line says: the profile, and the settings given as flags. */
+/** The profile name and the settings that were given on the command line. */
 export interface Selection {
   profile?: string;
   flags: Settings;
@@ -13,11 +13,11 @@ export interface Selection {
 export interface Profile {
   name: string;
   config: Config;
-  /** Absent until a login has saved the profile. */
+  /** Undefined until a login has saved the profile. */
   saved?: Settings;
-  /** Flags over environment variables. */
+  /** The settings from flags and environment variables. Flags take precedence. */
   given: Settings;
-  /** `given` over `saved`. */
+  /** The effective settings. `given` takes precedence over `saved`. */
   settings: Settings;
 }
 
@@ -29,7 +29,7 @@ export async function openProfile(ctx: Context, selection: Selection): Promise<P
   return { name, config, saved, given, settings: { ...saved, ...given } };
 }
 
-/** A profile that lives in memory, with no config behind it. */
+/** Returns a profile that exists only in memory and has no config file. */
 export function unsavedProfile(ctx: Context, selection: Selection, settings: Settings): Profile {
   const config = { folder: '', path: '', text: '', profiles: {} };
   return { name: profileName(ctx, selection), config, given: givenSettings(ctx, selection), settings };
@@ -55,7 +55,7 @@ function profileName(ctx: Context, selection: Selection, config?: Config): strin
   throw new DevloginError('usage', `"${name}" is not a valid profile name.`, hint);
 }
 
-/** A name becomes part of a file name and of shell completions, so it holds nothing special to either. */
+/** A name is used in file names and shell completions, so it must have no character that is special in either. */
 export function isProfileName(name: string): boolean {
   return /^[A-Za-z0-9][\w.@-]{0,63}$/.test(name);
 }
@@ -85,7 +85,7 @@ export async function savedSettings(ctx: Context, config: Config, name: string):
   return settings;
 }
 
-/** The command that signs this profile in, for hints. */
+/** Returns the command that logs in to this profile, for use in hints. */
 export function loginCommand(
   { name, config, saved = {} }: Profile,
   flags = isRegistered(saved) ? '--register' : undefined,

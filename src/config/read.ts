@@ -8,7 +8,7 @@ import { configFolder } from './folder';
 
 export const CONFIG_VERSION = 1;
 
-/** Room for some 200,000 profiles. */
+/** This is enough for about 200,000 profiles. */
 const LIMIT_MIB = 64;
 
 export interface Config {
@@ -17,7 +17,7 @@ export interface Config {
   /** The file as written, for edits that keep its comments. */
   text: string;
   defaultProfile?: string;
-  /** Unchecked: only the profile in use is, so that 500 of them cost no more than one. */
+  /** Not validated yet. Only the profile in use is validated, so that 500 profiles are no slower than one. */
   profiles: Json;
 }
 
@@ -61,7 +61,7 @@ function readConfigText(folder: string, path: string): string {
   try {
     text = asOwner(folder, () => readIfPresent(path, LIMIT_MIB)) ?? '';
   } catch (error) {
-    // Service accounts often have /dev/null for a home.
+    // The home folder of a service account is often /dev/null.
     if (systemCode(error) === 'ENOTDIR') return '';
     const hint =
       ownershipHint(error, folder, path) ?? 'Mend or replace it, or set DEVLOGIN_CONFIG_DIR to another folder.';

@@ -16,7 +16,7 @@ interface Origin {
   folder: string;
 }
 
-/** Every setting by its config key, with the function that checks and tidies its value. */
+/** Maps each setting's config key to the function that validates and normalises its value. */
 const READERS = {
   issuer: readIssuer,
   clientId: readText,
@@ -45,7 +45,7 @@ const READERS = {
   dpop: readBoolean,
   caFile: readPath,
   gitHost: (value: unknown, origin: Origin): string[] => splitList(readList(value, origin).join(' ')).map(gitHostOf),
-  /** The id of the client that devlogin registered itself, and so may replace. It has no flag or variable. */
+  /** The id of a client that devlogin registered itself, and may therefore replace. It has no flag or variable. */
   registeredClient: readText,
 };
 
@@ -71,7 +71,10 @@ export function variableOf(name: ConfigKey): string {
   return `DEVLOGIN_${name.replace(/[A-Z]/g, '_$&').toUpperCase()}`;
 }
 
-/** The settings among `values`. One that is unset, null or empty is left out, so that spreading layers them. */
+/**
+ * Reads the settings in `values`. A value that is unset, null or empty is omitted, so that it does not override another
+ * source when the results are merged with spread syntax.
+ */
 export function readSettings(values: Json, label: (name: ConfigKey) => string, folder: string): Settings {
   const entries = CONFIG_KEYS.filter((name) => (values[name] ?? '') !== '').map((name) => [
     name,
@@ -85,7 +88,10 @@ export function environmentSettings(ctx: Context): Settings {
   return readSettings(values, variableOf, '.');
 }
 
-/** A host as git and --git-host are compared: no scheme, path, capitals or default port. */
+/**
+ * Normalises a host so that git's value and --git-host can be compared. The result is in lower case, and has no scheme,
+ * path or default port.
+ */
 export function gitHostOf(text: string): string {
   return text
     .toLowerCase()
@@ -93,7 +99,7 @@ export function gitHostOf(text: string): string {
     .replace(/^.*@|:443$/g, '');
 }
 
-/** The value is never quoted: it may be a misplaced secret. */
+/** The message never quotes the value, because it may be a secret that was put in the wrong place. */
 function invalidSetting(origin: Origin, expected: string, hint = 'Correct it and try again.'): DevloginError {
   return new DevloginError('usage', `${origin.label} must be ${expected}.`, hint);
 }
@@ -125,7 +131,7 @@ function readBoolean(value: unknown, origin: Origin): boolean {
 
 function readPath(value: unknown, origin: Origin): string {
   const path = readText(value, origin);
-  // A JWK, PEM or JWT given in place of its path would be saved in the config.
+  // Reject a JWK, PEM or JWT that was given instead of its path, because it would be saved in the config file.
   if (/^(\{\s*"|-----BEGIN|eyJ[\w-]+\.eyJ)/.test(path))
     throw invalidSetting(origin, 'the path of a file, not its contents');
   return resolve(origin.folder, expandHome(path));
@@ -140,7 +146,7 @@ function readEndpoint(value: unknown, origin: Origin): string {
   return url.href;
 }
 
-/** A bare host gains no slash, so that a script can put a path after it. */
+/** No trailing slash is added to a URL without a path, so that a script can append a path to it. */
 function readApiUrl(value: unknown, origin: Origin): string {
   const text = readText(value, origin);
   const url = new URL(readEndpoint(text.includes('://') ? text : `https://${text}`, origin));
@@ -148,7 +154,7 @@ function readApiUrl(value: unknown, origin: Origin): string {
   return text.endsWith('/') ? url.href : url.href.replace(/^([^/]*\/\/[^/]*)\/$/, '$1');
 }
 
-/** The issuer in whatever a person pasted, without a trailing slash. */
+/** Extracts the issuer from the text that a user pasted, and removes any trailing slash. */
 function readIssuer(value: unknown, origin: Origin): string {
   const text = readText(value, origin).replace(/^["'<]|["'>]$/g, '');
   const url = new URL(readEndpoint(text.includes('://') ? text : `https://${text}`, origin));
@@ -163,7 +169,7 @@ function readRedirect(value: unknown, origin: Origin): string {
   throw invalidSetting(origin, 'a plain HTTP address on this machine', 'Write it as http://127.0.0.1:8400/callback.');
 }
 
-/** Parameters that hold a secret, or that the flows' own checks rest on. */
+/** These parameters can't be set, because they contain a secret or the flows' security checks depend on them. */
 const RESERVED_PARAM =
   /^(client_(id|secret|assertion(_type)?)|password|assertion|\w+_token|(grant|response)_type|redirect_uri|state|nonce|scope|code_\w+)$/i;
 

@@ -1,6 +1,6 @@
 import { distance } from 'fastest-levenshtein';
 
-/** A sentence to follow the warning about an unknown key, or nothing. */
+/** Returns a sentence to append to the warning about an unknown key, or an empty string if there is no advice. */
 export function adviceOnKey(key: string, known: string[]): string {
   if (/secret|password/i.test(key)) return ' Remove it: secrets go in `devlogin login --client-secret-file FILE`.';
   return didYouMean(key, known);

@@ -1,4 +1,4 @@
-// The config as people write it: comments and trailing commas, and errors that name their line.
+// Parses a config file that may have comments and trailing commas, and reports errors with their line numbers.
 import {
   createScanner,
   findNodeAtLocation,
@@ -35,7 +35,7 @@ export function errorAtKey(source: ConfigFile, keys: string[], cause: string, hi
   return errorAt(source, (tree && findNodeAtLocation(tree, keys))?.offset ?? 0, cause, hint);
 }
 
-/** A reader takes the last of two equal keys and an edit changes the first, so such a file can't be edited. */
+/** If a key appears twice, parsing uses the last value but an edit changes the first, so the file can't be edited. */
 export function assertDistinctKeys(source: ConfigFile, node: Node | undefined = parseTree(source.text)): void {
   const seen = new Set<unknown>();
   for (const property of node?.type === 'object' ? (node.children ?? []) : []) {
@@ -46,7 +46,7 @@ export function assertDistinctKeys(source: ConfigFile, node: Node | undefined = 
   }
 }
 
-/** The parser recurses, so the depth is measured first, by its scanner. */
+/** The parser is recursive and could overflow the stack, so its scanner is used to measure the depth first. */
 function assertShallow(source: ConfigFile): void {
   const scanner = createScanner(source.text, true);
   for (let depth = 0; scanner.getPosition() < source.text.length; ) {

@@ -3,7 +3,10 @@ import { DevloginError, systemCode } from '../common/errors';
 
 const SIZE_LIMIT = 1024 * 1024;
 
-/** A reply's text. Some gateways compress it unasked, and the limit holds for the result too. */
+/**
+ * Reads a response body as text. Some gateways compress the body although that was not requested. The size limit also
+ * applies after decompression.
+ */
 export async function readBody(response: IncomingMessage, url: string): Promise<string> {
   const chunks: Buffer[] = [];
   let size = 0;
@@ -24,7 +27,7 @@ export async function readBody(response: IncomingMessage, url: string): Promise<
     }).toString();
   } catch (error) {
     if (systemCode(error) === 'ERR_BUFFER_TOO_LARGE') throw tooLarge(url);
-    // The header was wrong, or something on the way has decoded it already.
+    // Either the Content-Encoding header is wrong, or an intermediary has already decompressed the body.
     return bytes.toString();
   }
 }

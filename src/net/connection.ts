@@ -1,4 +1,4 @@
-// The way to a server, for every request: directly or through the company's proxy, and then TLS.
+// Opens the connection for every request: directly or through an outbound proxy, and then with TLS.
 import { once } from 'node:events';
 import { type IncomingMessage, request } from 'node:http';
 import type { Socket } from 'node:net';
@@ -13,7 +13,7 @@ const TIME_LIMIT_MS = 20_000;
 
 type StartTls = (socket: Socket, url: URL) => Promise<Socket>;
 
-/** Connects and runs `use`, both within the time limit. A failure in either becomes an error that names its cause. */
+/** Connects and runs `use`, both within one time limit. If either fails, this throws an error that names the cause. */
 export async function withConnection<T>(
   ctx: Context,
   url: URL,
@@ -33,7 +33,7 @@ export async function withConnection<T>(
       return await use(socket);
     } catch (error) {
       const timeLimit = limit.signal.aborted ? TIME_LIMIT_MS : undefined;
-      // Closes whatever is still open.
+      // Aborting closes any socket that is still open.
       limit.abort();
       throw error instanceof DevloginError ? error : networkError(error, { url, proxy, connected, timeLimit });
     } finally {

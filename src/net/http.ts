@@ -17,19 +17,19 @@ export interface HttpRequest {
   method?: 'GET' | 'POST' | 'DELETE';
   headers?: Record<string, string>;
   body?: string;
-  /** The reply's body is not waited for: it may be a stream that never ends. */
+  /** Do not wait for the response body, which may be a stream that never ends. */
   headersOnly?: boolean;
 }
 
 export interface HttpResponse {
-  /** Without its query, so fit to print. */
+  /** The request URL without its query, so that it is safe to print. */
   url: string;
   status: number;
   headers: IncomingHttpHeaders;
   text: string;
 }
 
-/** Sends one request, within the time and size limits. It follows no redirect. */
+/** Sends one request, within the time and size limits. It does not follow redirects. */
 export type Http = (request: HttpRequest) => Promise<HttpResponse>;
 
 export function createHttp(ctx: Context, caFile: string | undefined): Http {
@@ -47,7 +47,10 @@ export function createHttp(ctx: Context, caFile: string | undefined): Http {
   };
 }
 
-/** Each request has a connection of its own: a kept one may have gone stale, and a failure on it is ambiguous. */
+/**
+ * Each request uses a new connection. A reused connection may be stale, and after a failure on it there is no way to
+ * know whether the server received the request.
+ */
 async function sendRequest(
   socket: Socket,
   url: URL,
@@ -62,7 +65,7 @@ async function sendRequest(
     createConnection: () => socket,
   });
   try {
-    // An error after the headers also ends the body, and is reported from there.
+    // An error after the headers also ends the body stream, so it is reported when the body is read.
     request.on('error', () => {}).end(body);
     const [response] = (await once(request, 'response')) as [IncomingMessage];
     const text = headersOnly ? '' : await readBody(response, withoutQuery(url));
@@ -80,7 +83,10 @@ export function secureUrl(address: unknown, base?: string): URL {
   throw new DevloginError('failed', `Refusing ${what}, which the provider gave.`, hint);
 }
 
-/** Repeats an exchange, briefly, while the provider surely has not acted on it. That is safe even for a refresh. */
+/**
+ * Retries a request for a short time, but only if the provider has certainly not processed it. This is safe even for a
+ * refresh.
+ */
 export async function withRetries<R extends HttpResponse>(ctx: Context, sendRequest: () => Promise<R>): Promise<R> {
   for (const pause of RETRY_PAUSES_MS) {
     try {
@@ -96,7 +102,7 @@ export async function withRetries<R extends HttpResponse>(ctx: Context, sendRequ
   return sendRequest();
 }
 
-/** Gets a document that takes no secret, and so may be redirected. */
+/** Gets a public document. The request contains no secret, so it may follow redirects. */
 export async function getPublic(ctx: Context, http: Http, url: string, redirects = 3): Promise<HttpResponse> {
   const response = await withRetries(ctx, () => http({ url }));
   const { location } = response.headers;
@@ -107,7 +113,7 @@ export async function getPublic(ctx: Context, http: Http, url: string, redirects
   return redirectsToLoopback ? response : getPublic(ctx, http, next.href, redirects - 1);
 }
 
-/** The wait in milliseconds that a reply asks for, or 0. */
+/** Returns the delay in milliseconds from a response's Retry-After header, or 0 if there is none. */
 export function retryAfter(ctx: Context, { headers }: HttpResponse): number {
   const value = headers['retry-after'] ?? '';
   const wait = /^\d+$/.test(value) ? Number(value) * 1000 : Date.parse(value) - ctx.now();

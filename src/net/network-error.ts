@@ -2,8 +2,10 @@ import { DevloginError, messageOf, systemCode } from '../common/errors';
 import { duration } from '../common/text';
 
 /**
- * No reply came. `layer` is where it failed. `fate` is what became of the request: `refused`, at once and before it
- * was sent; `unsent`, for a reason that asking again won't mend; or `lost`, so that the server may have acted on it.
+ * No response arrived. `layer` is where the failure happened, and `fate` is what happened to the request:
+ * - `refused`: the connection failed immediately, before the request was sent.
+ * - `unsent`: the request was not sent, for a reason that a retry will not fix.
+ * - `lost`: the request may have been sent, so the server may have processed it.
  */
 export class Unreachable extends DevloginError {
   constructor(
@@ -16,14 +18,14 @@ export class Unreachable extends DevloginError {
   }
 }
 
-/** The certificate's authority is unknown. */
+/** The server's certificate was issued by an unknown certificate authority. */
 export class UntrustedCertificate extends Unreachable {}
 
 interface Attempt {
   url: URL;
   proxy?: URL;
   connected: boolean;
-  /** The limit that ran out, if one did. */
+  /** The time limit in milliseconds, if the attempt timed out. */
   timeLimit?: number;
 }
 
@@ -55,7 +57,7 @@ const TLS_ERRORS: [code: RegExp, cause: string, hint: string][] = [
 ];
 
 export function networkError(error: unknown, { url, proxy, connected, timeLimit }: Attempt): Unreachable {
-  // Of several addresses' faults, a definite one says the most.
+  // If several addresses failed, prefer a known connection error, because it is the most informative.
   const codes = (error instanceof AggregateError ? error.errors : [error]).map((each) =>
     String(systemCode(each) ?? ''),
   );

@@ -4,7 +4,10 @@ import { DevloginError } from '../common/errors';
 import { splitList } from '../common/text';
 import { bareHost } from '../common/url';
 
-/** The proxy for a URL. Plain HTTP is only ever loopback, which no proxy sees. */
+/**
+ * Returns the outbound proxy for a URL, or undefined to connect directly. Plain HTTP is allowed only on loopback, so it
+ * never uses a proxy.
+ */
 export function proxyFor(ctx: Context, url: URL): URL | undefined {
   const name = ['https_proxy', 'HTTPS_PROXY', 'http_proxy', 'HTTP_PROXY'].find((each) => variable(ctx, each));
   const noProxyEntries = splitList((variable(ctx, 'no_proxy') ?? variable(ctx, 'NO_PROXY'))?.toLowerCase());
@@ -14,16 +17,16 @@ export function proxyFor(ctx: Context, url: URL): URL | undefined {
   try {
     const proxy = new URL(value.includes('://') ? value : `http://${value}`);
     decodeURIComponent(proxy.username + proxy.password);
-    // A path or fragment means that an unescaped password was taken for the host.
+    // An @ in the path, query or fragment means that part of an unescaped password was parsed as the host.
     if (/^https?:$/.test(proxy.protocol) && !(proxy.pathname + proxy.search + proxy.hash).includes('@')) return proxy;
   } catch {
-    // Reported below, without the value: it may hold a password.
+    // The error is reported below. It omits the value, which may contain a password.
   }
   const hint = 'Write it as http://USER:PASSWORD@HOST:PORT, with the password percent-encoded. SOCKS is not supported.';
   throw new DevloginError('usage', `${name} is not the URL of an HTTP proxy.`, hint);
 }
 
-/** One NO_PROXY entry: `*`, a host or domain with an optional port, an address, or a CIDR range. */
+/** A NO_PROXY entry is `*`, a host or domain with an optional port, an IP address, or a CIDR range. */
 function matchesNoProxyEntry(entry: string, url: URL): boolean {
   const host = bareHost(url);
   if (entry === '*' || entry === host) return true;

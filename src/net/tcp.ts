@@ -1,5 +1,6 @@
-// A TCP connection to whichever of a host's addresses answers first (RFC 8305). Node's own version abandons each
-// attempt after 250 ms, and so never reaches a distant host that also has an unroutable address.
+// Opens a TCP connection to whichever of a host's addresses accepts first (Happy Eyeballs, RFC 8305). Node's own
+// implementation abandons each attempt after 250 ms, so it never reaches a distant host that also has an unroutable
+// address.
 import dns, { type LookupAddress } from 'node:dns';
 import { connect, isIP, type Socket } from 'node:net';
 
@@ -46,7 +47,7 @@ export function addressesOf(host: string, signal: AbortSignal): Promise<LookupAd
   });
 }
 
-/** IPv6 and IPv4 in turns, starting with the resolver's first choice. */
+/** Alternates between IPv6 and IPv4 addresses, starting with the resolver's first choice. */
 function interleaveFamilies(addresses: LookupAddress[]): string[] {
   const first = addresses.filter(({ family }) => family === addresses[0]?.family);
   const second = addresses.filter((each) => !first.includes(each));

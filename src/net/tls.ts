@@ -1,4 +1,4 @@
-// Whom to trust.
+// Decides which root certificates TLS connections trust.
 import { X509Certificate } from 'node:crypto';
 import { once } from 'node:events';
 import { isIP, type Socket } from 'node:net';
@@ -12,11 +12,14 @@ import { bareHost } from '../common/url';
 export interface Trust {
   startTls(socket: Socket, url: URL): Promise<Socket>;
   hasSystemRoots(): boolean;
-  /** Kept for when the other roots have failed: on a managed Mac it can take 40 s. False if there are none. */
+  /**
+   * Loads the operating system's root certificates, and returns false if there are none. Call it only after the other
+   * roots have failed, because it can take 40 s on a managed Mac.
+   */
   addSystemRoots(): boolean;
 }
 
-/** Node 22.15 and later. */
+/** This function exists only in Node 22.15 and later. */
 const { getCACertificates } = tls as { getCACertificates?: (kind: 'default' | 'system') => string[] };
 
 export function trustFor(ctx: Context, caFile: string | undefined): Trust {
@@ -27,7 +30,7 @@ export function trustFor(ctx: Context, caFile: string | undefined): Trust {
     return {
       async startTls(socket, url) {
         const host = bareHost(url);
-        // rejectUnauthorized is spelt out, so that NODE_TLS_REJECT_UNAUTHORIZED=0 has no effect.
+        // rejectUnauthorized is set explicitly, so that NODE_TLS_REJECT_UNAUTHORIZED=0 has no effect.
         const secure = tls.connect({
           socket,
           host,
@@ -49,7 +52,7 @@ export function trustFor(ctx: Context, caFile: string | undefined): Trust {
   });
 }
 
-/** Node's `ca` option replaces the usual roots, so they are listed again. */
+/** Node's `ca` option replaces the default root certificates, so they must be included again. */
 function contextWith(ctx: Context, extraRoots: string[]): tls.SecureContext {
   if (extraRoots.length === 0) return tls.createSecureContext();
   const defaultRoots = getCACertificates?.('default') ?? [
@@ -59,7 +62,7 @@ function contextWith(ctx: Context, extraRoots: string[]): tls.SecureContext {
   return tls.createSecureContext({ ca: [...new Set([...defaultRoots, ...extraRoots])] });
 }
 
-/** These variables are set for other programs too, so a bad one does not stop this one. */
+/** These variables are also set for other programs, so an unreadable file causes only a warning. */
 function rootsIn(ctx: Context, name: string): string[] {
   const path = variable(ctx, name);
   try {
@@ -74,7 +77,7 @@ function certificatesIn(caFile: string): string[] {
   const bytes = readSettingBytes('--ca-file', caFile);
   const blocks = pemBlocks(decodeText(bytes));
   try {
-    // With no PEM in it, it may be DER, as Windows exports by default.
+    // A file with no PEM block may be in DER format, which Windows exports by default.
     return (blocks.length ? blocks : [bytes]).map((block) => new X509Certificate(block).toString());
   } catch {
     const hint = "Give --ca-file your company's root certificate, as PEM or DER.";

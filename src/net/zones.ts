@@ -1,4 +1,4 @@
-// Keeps an outside server from sending devlogin to addresses on this machine or its network.
+// Prevents an external server from directing devlogin to addresses on this machine or its private network.
 import { BlockList, isIP } from 'node:net';
 import { DevloginError } from '../common/errors';
 import { bareHost } from '../common/url';
@@ -11,7 +11,10 @@ const PRIVATE_RANGES = rangesOf(
   '10.0.0.0/8 100.64.0.0/10 169.254.0.0/16 172.16.0.0/12 192.168.0.0/16 fc00::/7 fe80::/10',
 );
 
-/** Returns the function that throws for an address that lies further inside than `outside` does. */
+/**
+ * Returns a function that throws if an address is in a more private zone than `source`. From least to most private, the
+ * zones are the public internet, a private network and this machine.
+ */
 export async function guardFrom(source: URL): Promise<(address: string) => Promise<void>> {
   const cache = new Map<string, Promise<number[]>>();
   const zones = (url: URL): Promise<number[]> => {
@@ -32,9 +35,9 @@ export async function guardFrom(source: URL): Promise<(address: string) => Promi
 async function zonesOf(host: string): Promise<number[]> {
   if (/(^|\.)localhost\.?$/.test(host)) return [THIS_MACHINE];
   if (isIP(host)) return [zoneOfAddress(host)];
-  // Behind a company's proxy, outside names often don't resolve.
+  // Behind an outbound proxy, external names often do not resolve.
   const addresses = await addressesOf(host, AbortSignal.timeout(LOOKUP_TIMEOUT_MS)).catch(() => []);
-  // Anyone can point a name at 127.0.0.1, so that earns it no more than a private address does.
+  // Anyone can point a DNS name at 127.0.0.1, so such a name is trusted only as much as a private address.
   return addresses.length > 0 ? addresses.map(({ address }) => Math.min(zoneOfAddress(address), PRIVATE)) : [PUBLIC];
 }
 

@@ -1,12 +1,15 @@
 // The WWW-Authenticate header (RFC 9110 §11.6.1).
 
 export interface Challenge {
-  /** In small letters, as are the parameters' names. */
+  /** In lower case. The names of the parameters are in lower case too. */
   scheme: string;
   params: Map<string, string>;
 }
 
-/** A word with an optional value, quoted or not; or else any one character. A quote that is never closed runs to the end. */
+/**
+ * Matches a word with an optional quoted or unquoted value, or else any single character. A quoted value that is never
+ * closed extends to the end of the header.
+ */
 const HEADER_PART =
   /(?<word>[\w!#$%&'*+.^`|~-]+)(?:[ \t]*=[ \t]*(?:"(?<quoted>(?:[^"\\]|\\.)*)(?<closingQuote>"?)|(?<unquoted>[^\s,]*)))?|./gs;
 

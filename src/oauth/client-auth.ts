@@ -1,4 +1,4 @@
-// How the client proves who it is (RFC 6749 §2.3, RFC 7523).
+// Client authentication (RFC 6749 §2.3, RFC 7523).
 
 import { DevloginError } from '../common/errors';
 import { appliesTo } from '../providers/hints';
@@ -34,7 +34,7 @@ export async function authenticate(client: Client, url: string): Promise<ClientA
   return method === 'post' ? { fields: { client_id: id, client_secret: secret } } : { headers: basicAuth(id, secret) };
 }
 
-/** Leaves - _ . ~ unescaped, which also suits the servers that never decode. */
+/** The characters - _ . ~ are not escaped, so values that contain them also work at servers that never decode. */
 export function basicAuth(id: string | undefined, secret: string): Record<string, string> {
   return { authorization: `Basic ${btoa(`${encodeURIComponent(id ?? '')}:${encodeURIComponent(secret)}`)}` };
 }
@@ -48,7 +48,7 @@ export function chooseMethod({ credentials, preset, server, flow }: Client): Non
   }
   const [reason, ...flows] = preset.needsSecret ?? [];
   if (reason && appliesTo(flow, flows)) throw new DevloginError('usage', reason, SECRET_HINT);
-  // With nothing else, the CI job's identity may stand in.
+  // Without a secret or key, the client credentials flow can use the CI job's identity token as its assertion.
   return flow === 'client-credentials' ? 'private-key-jwt' : 'none';
 }
 

@@ -14,7 +14,7 @@ import { asList, asText, isObject, type Json, parseObject } from '../common/json
 import { audienceFor, type Client } from './client';
 
 const LIFETIME_S = 60;
-/** EdDSA is the name that servers know; few know the newer Ed25519. */
+/** Ed25519 keys use the algorithm name EdDSA, because few servers know the newer name Ed25519. */
 const ALGORITHM_OF_CURVE: Record<string, string> = {
   'P-256': 'ES256',
   'P-384': 'ES384',
@@ -35,7 +35,7 @@ export async function signAssertion(client: Client, keyFile: string, url: string
     nbf: now,
     exp: now + LIFETIME_S,
   });
-  // Once for each client, since a pipe can't be read twice.
+  // The key file is read only once for each client, because it may be a pipe, which can't be read twice.
   client.keyText ??= readSettingFile('--client-key', keyFile);
   const text = client.keyText;
   const jwk = privateJwkIn(text);
@@ -52,7 +52,7 @@ export async function signAssertion(client: Client, keyFile: string, url: string
   }
 }
 
-/** A lone JWK, or the private one of a set. */
+/** Returns the JWK in `text`, or the private key if `text` is a JWK set. Returns undefined if there is neither. */
 function privateJwkIn(text: string): Json | undefined {
   const json = parseObject(text);
   return Array.isArray(json?.keys) ? json.keys.filter(isObject).find((each) => each.d) : json;
@@ -63,7 +63,10 @@ function algorithmFor(key: KeyObject, jwk: Json | undefined): string {
   return asText(jwk?.alg) ?? ALGORITHM_OF_CURVE[crv] ?? 'RS256';
 }
 
-/** Some servers find the key by its certificate, which sits beside it in the PEM file or in the JWK. */
+/**
+ * Some servers identify the key by the thumbprint of its certificate. The certificate is stored with the key, in the
+ * PEM file or in the JWK.
+ */
 function thumbprints(text: string, jwk: Json | undefined): Json {
   const chain = asList(jwk?.x5c)?.[0];
   const certificate = chain ? Buffer.from(chain, 'base64') : text.includes('BEGIN CERTIFICATE') && text;

@@ -16,7 +16,7 @@ export interface Credentials {
   assertionFile?: string;
   /** `issuer`, `token-endpoint`, `called-endpoint`, or the audience itself. */
   assertionAudience?: string;
-  /** What the exchange flows present. */
+  /** The file that holds the subject token for the token-exchange and jwt-bearer flows. */
   subjectFile?: string;
   subjectType?: string;
   dpopKey?: DpopKey;
@@ -30,14 +30,14 @@ export interface Client {
   preset: Preset;
   credentials: Credentials;
   flow?: Flow;
-  /** Endpoints that have answered a form with 415. */
+  /** The endpoints that rejected a form-encoded request with HTTP 415. Later requests to them are sent as JSON. */
   jsonOnlyEndpoints: Set<EndpointName>;
   keyText?: string;
-  /** The `sub` of the last federated assertion sent, for hints. */
+  /** The `sub` claim of the last federated assertion that was sent. Error hints quote it. */
   assertedSubject?: string;
 }
 
-/** A list is sent as a repeated field, and an undefined value is left out. */
+/** The parameters of a request. A list is sent as a repeated field, and an undefined value is omitted. */
 export type Fields = Record<string, string | string[] | Json | undefined>;
 
 export function createClient(ctx: Context, http: Http, server: Server, credentials: Credentials, flow?: Flow): Client {
@@ -52,7 +52,10 @@ export function endpoint(server: Server, name: EndpointName): string {
   throw new DevloginError('usage', `${server.issuer} offers no ${name} endpoint.`, hint);
 }
 
-/** The `aud` of an assertion that goes to `url`. `usual` serves where the user has named none. */
+/**
+ * Returns the `aud` claim for an assertion that is sent to `url`. `defaultAudience` applies if the user has not set an
+ * audience.
+ */
 export function audienceFor({ server, credentials }: Client, url: string, defaultAudience: string | undefined): string {
   const name = credentials.assertionAudience ?? defaultAudience ?? 'issuer';
   if (name === 'issuer') return server.issuer;

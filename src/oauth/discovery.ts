@@ -19,13 +19,13 @@ import type { Capabilities, Server } from './server';
 import { type FetchedDocument, fetchFirstDocument } from './well-known';
 
 export interface DiscoveryRequest extends PresetSelectors {
-  /** Absent only if `discoveryUrl` is given. */
+  /** May be undefined only if `discoveryUrl` is set. */
   issuer?: string;
   discoveryUrl?: string;
   clientId?: string;
-  /** Endpoints given by the user, which outrank the rest. */
+  /** Endpoints that the user set. They take precedence over the discovery document and the preset. */
   endpoints: Server['endpoints'];
-  /** Where the flow starts. */
+  /** The endpoint at which the flow starts. */
   start: EndpointName;
 }
 
@@ -115,7 +115,10 @@ async function findDocument(
   return undefined;
 }
 
-/** OpenID Connect Discovery §4, then RFC 8414 §3, then each one's name at the other's place. */
+/**
+ * Returns the URLs to try, in order: the one from OpenID Connect Discovery §4, the one from RFC 8414 §3, and then each
+ * standard's document name at the position in the path that the other standard uses.
+ */
 function wellKnownUrls(issuer: string, preset: Preset, clientId: string | undefined): string[] {
   const { origin } = new URL(issuer);
   const openId = `${issuer}/.well-known/openid-configuration`;
@@ -151,7 +154,10 @@ function hasExplicitEndpoints({ endpoints, start }: DiscoveryRequest): boolean {
   return !!endpoints.token && !!endpoints[start];
 }
 
-/** A login by endpoints alone has their host for its issuer, and the document at its root may be another service's. */
+/**
+ * If the user gave endpoints but no issuer, the origin of the endpoints is used as the issuer. The discovery document
+ * at that origin may belong to another service, so it is used only if its issuer and token endpoint both match.
+ */
 function describesRequestedServer(request: DiscoveryRequest, document: Json): boolean {
   const { token = '' } = request.endpoints;
   if (request.discoveryUrl || !hasExplicitEndpoints(request) || request.issuer !== new URL(token).origin) return true;
@@ -166,7 +172,8 @@ function resolveEndpoints(
   issuer: string,
 ): Server['endpoints'] {
   const published = { ...withDeviceEndpoint(document) };
-  // RFC 9126 costs a request and shortens the address's life, so it is used only where it is required.
+  // A pushed authorization request (RFC 9126) costs an extra request and makes the authorization URL expire sooner, so
+  // it is used only if the provider requires it.
   if (document.require_pushed_authorization_requests !== true) published[DOCUMENT_KEYS.par] = undefined;
   const endpoints: Server['endpoints'] = {};
   for (const name of Object.keys(DOCUMENT_KEYS) as (keyof typeof DOCUMENT_KEYS)[]) {

@@ -1,4 +1,4 @@
-// Proofs that a request comes from the holder of a key (RFC 9449).
+// DPoP proofs, which show that a request comes from the holder of a private key (RFC 9449).
 import { createHash, randomUUID } from 'node:crypto';
 import { calculateJwkThumbprint, SignJWT } from 'jose';
 import type { Context } from '../common/context';
@@ -14,7 +14,7 @@ export function thumbprint({ d: _private, ...jwk }: DpopKey): Promise<string> {
   return calculateJwkThumbprint(jwk);
 }
 
-/** `token` is the access token that goes with it, if one does. */
+/** `token` is the access token that is sent with the proof, if there is one. */
 export function createProof(
   ctx: Context,
   key: DpopKey,
@@ -33,7 +33,7 @@ export function createProof(
   return new SignJWT(claims).setProtectedHeader({ typ: 'dpop+jwt', alg: 'ES256', jwk }).sign(key);
 }
 
-/** Keeps the nonce that a reply brings for the next proof to its origin. True if it brings one. */
+/** Saves a response's DPoP nonce for the next proof to the same origin. Returns true if the response had a nonce. */
 export function rememberNonce(ctx: Context, url: URL, nonce: unknown): boolean {
   if (typeof nonce === 'string') nonces(ctx).set(url.origin, nonce);
   return typeof nonce === 'string';

@@ -1,14 +1,14 @@
-// Finds the error in a reply's body, wherever it stands and however it is spelt.
+// Finds the OAuth error in a response body. Providers put it in different fields and use nonstandard codes.
 import { asText, isObject, type Json } from '../common/json';
 import { printable, shorten } from '../common/text';
 
-/** The standard code, and "code: description", fit to print. */
+/** `code` is the standard error code. `text` has the form "code: description", and is safe to print. */
 export interface OAuthError {
   code: string;
   text: string;
 }
 
-/** All but invalid_request, which providers also use as the envelope for the others. */
+/** The standard error codes except invalid_request, which providers also use as a wrapper around the other codes. */
 const SPECIFIC_CODE =
   /\b(authorization_pending|slow_down|access_denied|expired_token|invalid_(client|grant|scope|target|token|dpop_proof)|unauthorized_client|unsupported_(grant|response)_type|server_error|temporarily_unavailable|(login|interaction|consent)_required|use_dpop_nonce)\b/i;
 const ALIASES = new Map([
@@ -23,11 +23,14 @@ const ALIASES = new Map([
   ['bad_verification_code', 'invalid_grant'],
 ]);
 const DESCRIPTION_KEYS = ['error_description', 'errorDescription', 'errorMessage', 'errorSummary', 'message', 'detail'];
-/** A body with one of these is an answer, and a code among its values is chance. */
+/** A body with one of these keys is a success response. An error code among its values is a coincidence. */
 const SUCCESS_KEYS = ['access_token', 'device_code', 'request_uri', 'sub', 'user', 'login', 'issuer', 'keys'];
 const SEARCH_DEPTH = 4;
 
-/** `secrets` are hidden in the text. `fallback` stands in for a code where a failure has only a message. */
+/**
+ * Returns undefined if the body holds no error. Any of `secrets` is redacted from the error's text. `fallbackCode` is
+ * used if the body has an error description but no code.
+ */
 export function findOAuthError(body: Json, secrets: string[] = [], fallbackCode?: string): OAuthError | undefined {
   const isSuccessBody = SUCCESS_KEYS.some((key) => body[key]);
   const declared = declaredCode(body, isSuccessBody);
@@ -43,7 +46,7 @@ export function findOAuthError(body: Json, secrets: string[] = [], fallbackCode?
   return { code: ALIASES.get(code) ?? code, text: shorten(printable(redacted), 400) };
 }
 
-/** What the body puts forward as its code, standard or not. */
+/** Returns the error code that the body declares, whether or not it is a standard one. */
 function declaredCode(body: Json, isSuccessBody: boolean): string | undefined {
   if (isObject(body.error)) return asText(body.error.code) ?? 'error';
   const status = !isSuccessBody && ALIASES.has(asText(body.status) ?? '') ? body.status : undefined;
@@ -58,7 +61,7 @@ export function findSpecificCode(value: unknown, depth = SEARCH_DEPTH): string |
     .find(Boolean);
 }
 
-/** A secret as it is, and as a URL, a form and JSON carry it. */
+/** Returns a secret unchanged, and as it is encoded in a URL, in a form and in JSON. */
 function encodedForms(secret: string): string[] {
   const inForm = new URLSearchParams({ '': secret }).toString().slice(1);
   return [secret, encodeURIComponent(secret), inForm, JSON.stringify(secret).slice(1, -1)];

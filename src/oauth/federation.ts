@@ -1,4 +1,4 @@
-// A token that another system has given this job: in a file, or from the CI system's identity service.
+// Gets a token that another system issued to this job, from a file or from the CI system's identity service.
 import { DevloginError } from '../common/errors';
 import { readSettingFile } from '../common/files';
 import { asText } from '../common/json';
@@ -11,13 +11,16 @@ import { parseResponse, responseError } from './response';
 interface FederatedTokenOptions {
   flag: string;
   file?: string;
-  /** Where it will be sent. */
+  /** The URL to which the token will be sent. */
   url: string;
-  /** What to say if there is neither a file nor a service. */
+  /** The error to report if there is neither a file nor an identity service. */
   errorIfMissing: [cause: string, hint: string];
 }
 
-/** Fetched anew for each request: Kubernetes and GitLab replace the file, and GitHub's token lasts five minutes. */
+/**
+ * The token is fetched again for each request, because Kubernetes and GitLab replace the file, and GitHub's token is
+ * valid for only five minutes.
+ */
 export async function federatedToken(client: Client, options: FederatedTokenOptions): Promise<string> {
   const { flag, file } = options;
   const token = file ? pastedToken(readSettingFile(flag, file), flag) : await requestJobIdentityToken(client, options);

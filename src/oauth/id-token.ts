@@ -1,4 +1,4 @@
-// OpenID Connect Core §3.1.3.7.
+// ID token validation (OpenID Connect Core §3.1.3.7).
 import { compactVerify, createLocalJWKSet, errors, type JSONWebKeySet } from 'jose';
 import { DevloginError, isError, messageOf } from '../common/errors';
 import { asList, asText, isObject, type Json } from '../common/json';
@@ -13,14 +13,14 @@ export const LEEWAY_S = 300;
 
 interface ExpectedClaims {
   nonce?: string;
-  /** On a refresh, the login's. */
+  /** On a refresh, the subject of the existing login. */
   subject?: unknown;
 }
 
-/** Its claims; or why it can't be checked, and then it must not be kept. */
+/** Either the token's claims, or the reason why it can't be validated. In that case the token must not be stored. */
 export type IdTokenCheck = { claims: Json; fault?: undefined } | { claims?: undefined; fault: string };
 
-/** Throws if the token is shown to be wrong. One that merely can't be checked gets a warning. */
+/** Throws if the token is invalid. If the token can't be validated either way, this only prints a warning. */
 export async function checkIdToken(client: Client, idToken: string, expected: ExpectedClaims): Promise<IdTokenCheck> {
   const check = await validateIdToken(client, idToken, expected);
   if (check.fault) client.ctx.warn(`Ignoring the ID token: ${check.fault}.`);
@@ -32,7 +32,7 @@ async function validateIdToken(client: Client, idToken: string, expected: Expect
   const claims = jwtPart(idToken, 'claims');
   if (!alg || !claims) return { fault: idToken.split('.').length === 5 ? 'it is encrypted' : 'it is not a signed JWT' };
   if (alg.toLowerCase() === 'none') throw invalidIdToken('it is unsigned (alg: none)');
-  // Only the client's secret could verify an HMAC, and a public client has none.
+  // An HMAC signature can be verified only with the client secret, and a public client has no secret.
   const isHmac = /^HS(256|384|512)$/.test(alg);
   const jwksUri = client.server.endpoints.jwks;
   if (!isHmac && !jwksUri) return { fault: 'the provider publishes no keys to check it with' };
@@ -41,7 +41,7 @@ async function validateIdToken(client: Client, idToken: string, expected: Expect
   return problem ? { fault: problem } : { claims };
 }
 
-/** Apart from the signature, since an HMAC-signed token has only these checks. */
+/** This is separate from the signature check, because an HMAC-signed token gets only these checks. */
 function checkClaims(
   { ctx, server, preset, credentials }: Client,
   claims: Json,
@@ -72,7 +72,7 @@ async function fetchKeys(client: Client, url: string): Promise<JSONWebKeySet> {
   return { keys: response.body.keys.filter(isObject) };
 }
 
-/** Nothing if the signature is good, and why not if it can't be checked. */
+/** Returns undefined if the signature is valid, or the reason if it can't be checked. Throws if it is wrong. */
 async function checkSignature(client: Client, idToken: string, jwksUri: string): Promise<string | undefined> {
   try {
     await verify(idToken, await fetchKeys(client, jwksUri));

@@ -1,4 +1,4 @@
-// Who may speak for an issuer. Everything else is read liberally; this is not.
+// Issuer validation. devlogin is tolerant when it reads the rest of a response, but these checks are strict.
 
 import { DevloginError } from '../common/errors';
 import { asText, type Json } from '../common/json';
@@ -13,7 +13,10 @@ const ANY_TENANT = '{tenantid}';
 
 export class IssuerMismatch extends DevloginError {}
 
-/** Checks a discovery document's issuer against the one asked for (RFC 8414 §3.3). With none, the document names it. */
+/**
+ * Checks that a discovery document's issuer is the requested one (RFC 8414 §3.3). If no issuer was requested, the
+ * document's issuer is used.
+ */
 export function validateIssuer(
   preset: Preset,
   requested: string | undefined,
@@ -39,7 +42,10 @@ export function validateIssuer(
   );
 }
 
-/** The two differ in the tenant alone, and the published tenant is one that the typed name can stand for. */
+/**
+ * Returns true if the two issuers differ only in the tenant, and the requested tenant can be an alias of the published
+ * one. Entra accepts such aliases.
+ */
 function isTenantAlias(requested: string, published: string): boolean {
   const [, origin, alias = '', rest] = /^(\w+:\/\/[^/]+)\/([^/]+)(.*)$/.exec(requested) ?? [];
   const tenant = published.split('/')[3] ?? '';
@@ -48,7 +54,7 @@ function isTenantAlias(requested: string, published: string): boolean {
   return GUID.test(tenant) && (alias.toLowerCase() === 'consumers' || alias.includes('.'));
 }
 
-/** The `iss` that an ID token with these claims must have. */
+/** Returns the `iss` value that an ID token with these claims must have. */
 export function expectedIssuer(preset: Preset, server: Server, claims: Json): string {
   const issuer = server.publishedIssuer ?? server.issuer;
   if (issuer.includes(ANY_TENANT)) {

@@ -1,18 +1,21 @@
-// When an access token expires, from what providers really say about it.
+// Calculates when an access token expires, including from the nonstandard values that providers send.
 import { describeToken, IMPLAUSIBLE_LIFE_S, jwtPart } from '../common/token';
 import { invalidResponse, type OAuthResponse } from './response';
 
-/** A time since 1970 is believed only if it is less than this far ahead. */
+/** A value is accepted as a Unix timestamp only if it is less than this far in the future. */
 const YEAR_MS = 366 * 86_400_000;
 
-/** Counted from `askedAt`, the local time of the request, so that a wrong clock on either side does not matter. */
+/**
+ * The expiry is counted from `requestedAt`, the local time of the request, so that a wrong clock on either side has no
+ * effect.
+ */
 export function expiryOf(response: OAuthResponse, token: string, requestedAt: number): number | undefined {
   const seconds = readExpiresIn(response);
   if (seconds > 0 && seconds < IMPLAUSIBLE_LIFE_S) {
-    // A JWT's own lifetime wins if it is the shorter: the reply may be in milliseconds.
+    // If the token is a JWT with a shorter lifetime, use that, because `expires_in` may be in milliseconds.
     return requestedAt + Math.min(seconds * 1000, jwtLifetime(token) ?? Number.POSITIVE_INFINITY);
   }
-  // 0 and -1 mean "never" or "unknown", and a huge number may be a time, in seconds or milliseconds.
+  // 0 and -1 mean "never" or "unknown". A very large number may be a Unix timestamp, in seconds or milliseconds.
   return (
     jwtExpiry(token, requestedAt) ??
     [seconds * 1000, seconds].find((time) => seconds > 0 && time > requestedAt && time < requestedAt + YEAR_MS)
@@ -35,7 +38,8 @@ function jwtExpiry(token: string, requestedAt: number): number | undefined {
   const { expiresAt } = describeToken(token, requestedAt);
   if (expiresAt === undefined) return undefined;
   const lifetime = jwtLifetime(token);
-  // A new token that looks expired, or that would outlast its own lifetime, shows that the clocks differ.
+  // If a new token seems to have expired, or to expire later than its own lifetime allows, then the provider's clock
+  // and the local clock differ.
   const clocksDiffer = expiresAt <= requestedAt || (lifetime !== undefined && expiresAt > requestedAt + lifetime);
   return clocksDiffer ? lifetime && requestedAt + lifetime : expiresAt;
 }

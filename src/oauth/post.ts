@@ -18,14 +18,17 @@ const SECRET_FIELDS = [
   'assertion',
 ];
 
-/** One authenticated request, as a form or, where the endpoint insists, as JSON. */
+/** Sends one authenticated request. The body is a form, or JSON if the endpoint requires that. */
 export function postOnce(client: Client, name: EndpointName, fields: Fields): Promise<OAuthResponse> {
   const target = { method: 'POST', url: new URL(endpoint(client.server, name)) };
   const key = name === 'revocation' ? undefined : client.credentials.dpopKey;
   return withDpopProof(client, key, target, undefined, (dpop) => send(client, name, fields, dpop));
 }
 
-/** Gives `ask` the DPoP header, if there is a key. A server that wants a nonce in it is asked once more. */
+/**
+ * Calls `sendRequest` with a DPoP header if there is a key. If the server requires a nonce in the proof, the request is
+ * sent once more with that nonce.
+ */
 export async function withDpopProof(
   { ctx }: Client,
   key: DpopKey | undefined,
@@ -44,7 +47,7 @@ export async function withDpopProof(
   return attempt(true);
 }
 
-/** The client's proof is made anew each time, as an assertion is good for one use. */
+/** Client authentication is created again for each request, because an assertion can be used only once. */
 async function send(
   client: Client,
   name: EndpointName,

@@ -28,7 +28,7 @@ export interface RegisteredClient {
   management?: RegistrationManagement;
 }
 
-/** With a `redirectUri` the client is for the browser flow, and otherwise for the device flow. */
+/** Registers a client for the browser flow if `redirectUri` is set, and otherwise for the device flow. */
 export async function register(
   ctx: Context,
   http: Http,
@@ -58,7 +58,7 @@ export async function register(
   throw new DevloginError(code, message, isOutage(response) ? hint : OWN_APP_HINT);
 }
 
-/** The client that devlogin would like to be, and then what it settles for. */
+/** Returns the client metadata to try, in order of preference. Each is a fallback for the one before it. */
 function metadataCandidates(
   { server, capabilities }: Discovery,
   scope: string[],
@@ -67,14 +67,15 @@ function metadataCandidates(
   const supportsRefresh = capabilities.grants?.includes('refresh_token') ?? true;
   const metadata = {
     client_name: 'devlogin',
-    // Otherwise the redirect's port may not change.
+    // Only a native application may use a different port in its redirect URI at each login.
     application_type: 'native',
     token_endpoint_auth_method: 'none',
     grant_types: [redirectUri ? 'authorization_code' : DEVICE_GRANT, ...(supportsRefresh ? ['refresh_token'] : [])],
     response_types: redirectUri ? ['code'] : [],
     redirect_uris: redirectUri ? [redirectUri] : [],
   };
-  // Some servers allow a client only the scopes that it registered, and others refuse to register an API's scopes.
+  // Some servers let a client use only the scopes that it registered, while others reject a registration that includes
+  // an API's scopes.
   const includeScope = scope.length > 0 && scope.every((each) => capabilities.scopes?.includes(each) ?? true);
   const publicCandidates = includeScope ? [{ ...metadata, scope: scope.join(' ') }, metadata] : [metadata];
   const method = Object.keys(METHODS).find((each) => server.authMethods?.includes(each)) ?? 'none';
@@ -95,18 +96,22 @@ function readRegisteredClient(response: OAuthResponse, supportedMethods: string[
     methodNames.map((name) => Object.entries(METHODS).find(([each]) => each === name)?.[1]).find(Boolean) ?? 'basic';
   const uri = asText(response.body?.registration_client_uri);
   const accessToken = tokenIn(response, 'registration_access_token');
-  // The token goes back only to the server that gave it.
+  // The registration access token may be sent only to the server that issued it.
   const isManageable = uri && accessToken && URL.parse(uri)?.origin === new URL(response.url).origin;
   return { id, secret, method: secret ? method : 'none', management: isManageable ? { uri, accessToken } : undefined };
 }
 
-/** A provider may forget a client, and in the browser flow would say so only to the browser. So it is asked first. */
+/**
+ * Returns true if the provider no longer knows the registered client. This is checked before the login, because in the
+ * browser flow the provider would report that error only to the browser.
+ */
 export async function isStale(client: Client, management: RegistrationManagement | undefined): Promise<boolean> {
   if (management) {
     const request = { url: management.uri, headers: { authorization: `Bearer ${management.accessToken}` } };
     if (isSuccess(parseResponse(await client.http(request)))) return false;
   }
-  // A made-up token changes nothing, but the client is checked before it is.
+  // A request with a random token changes nothing, but the provider authenticates the client before it checks the
+  // token. The error therefore shows whether the client still exists.
   const token = randomValue();
   const response = client.server.endpoints.revocation
     ? await postOnce(client, 'revocation', { token })

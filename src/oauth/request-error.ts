@@ -1,4 +1,4 @@
-// Errors that depend on which client asked, and of whom.
+// Errors whose message or hint depends on the client and the provider.
 import { DevloginError } from '../common/errors';
 import { presetHint } from '../providers/hints';
 import type { Client } from './client';
@@ -15,7 +15,10 @@ export function requestError(client: Client, response: OAuthResponse, requestNam
   );
 }
 
-/** The error for a login that the person denied or let lapse. A known set-up fault is neither. */
+/**
+ * Returns the error for a login that the user denied or allowed to expire. Returns undefined for any other error,
+ * including a known configuration problem.
+ */
 export function denialError(client: Client, error: OAuthResponse['error']): DevloginError | undefined {
   if (!error || presetHint(client, error.text) || /dpop/i.test(error.text)) return undefined;
   if (error.code === 'access_denied') {
@@ -30,7 +33,7 @@ export function denialError(client: Client, error: OAuthResponse['error']): Devl
   );
 }
 
-/** Some providers that demand a proof say only that the grant is invalid. */
+/** Some providers that require a DPoP proof report a missing one only as an invalid grant. */
 function dpopAdvice({ server, credentials }: Client, error: OAuthResponse['error']): string {
   const mayLackProof = server.offersDpop && !credentials.dpopKey && /^invalid_(grant|request)$/.test(error?.code ?? '');
   return mayLackProof && !/dpop/i.test(error?.text ?? '')

@@ -1,4 +1,5 @@
-// What an API says of how to sign in to it (RFC 9728). All of it is hostile text.
+// Reads an API's protected resource metadata (RFC 9728), which says how to sign in to it. All of this metadata is
+// untrusted input.
 import type { Context } from '../common/context';
 import { DevloginError } from '../common/errors';
 import { asList, asText } from '../common/json';
@@ -14,7 +15,10 @@ const MAX_URL_LENGTH = 2048;
 const MAX_SCOPES = 200;
 /** RFC 6749 §3.3. */
 const SCOPE = /^[!#-[\]-~]{1,256}$/;
-/** For servers that challenge only a POST. To an MCP server it is a read, and to any other API nonsense. */
+/**
+ * Some servers send an authentication challenge only in response to a POST. This request is read-only at an MCP server,
+ * and has no meaning to any other API.
+ */
 const POST_PROBE: Omit<HttpRequest, 'url'> = {
   method: 'POST',
   headers: { 'content-type': 'application/json', accept: 'application/json, text/event-stream' },
@@ -22,7 +26,7 @@ const POST_PROBE: Omit<HttpRequest, 'url'> = {
 };
 
 export interface ProtectedResource {
-  /** It answered 401. */
+  /** True if the API responded with HTTP 401. */
   challenged: boolean;
   scopes: string[];
   metadata?: { resource: string; issuers: string[]; needsDpop: boolean };
@@ -47,7 +51,7 @@ export async function probeApi(ctx: Context, http: Http, api: URL): Promise<Prot
     root,
   ];
   const { found, failedResponses } = await fetchFirstDocument(ctx, http, urls, 'resource');
-  // Without this, a passing outage would be taken for a server that has no metadata.
+  // Without this check, a transient outage would look like a server that has no metadata.
   const outage = failedResponses.find(({ status }) => status >= 500 || status === 429);
   if (outage) throw responseError({ preset: GENERIC }, outage, 'its metadata');
 
@@ -61,7 +65,7 @@ export async function probeApi(ctx: Context, http: Http, api: URL): Promise<Prot
   return { challenged: first.status === 401 || response.status === 401, scopes, metadata };
 }
 
-/** Follows the redirect of a server that adds or drops a final slash. */
+/** Sends the request, and follows a redirect only if it adds or removes a trailing slash. */
 async function probe(ctx: Context, http: Http, api: URL, request: Omit<HttpRequest, 'url'>): Promise<HttpResponse> {
   const send = (url: URL): Promise<HttpResponse> =>
     withRetries(ctx, () => http({ ...request, url: url.href, headersOnly: true }));
@@ -71,7 +75,7 @@ async function probe(ctx: Context, http: Http, api: URL, request: Omit<HttpReque
   return next && isSamePath ? send(next) : response;
 }
 
-/** True if `resource` is the API's address, or a prefix of it that ends with a whole segment. */
+/** Returns true if `resource` is the API's URL, or a prefix of it that ends with a complete path segment. */
 export function covers(resource: string, api: URL): boolean {
   const url = isPlainUrl(resource) ? webUrl(resource) : undefined;
   if (!url || url.origin !== api.origin || url.hash || (url.search && url.search !== api.search)) return false;

@@ -1,4 +1,5 @@
-// The one liberal reading of every reply: by its body, at any HTTP status, however it is spelt.
+// Parses every response from a provider. The parser is tolerant: the body decides the result, at any HTTP status and in
+// any of the formats that providers use.
 import { DevloginError } from '../common/errors';
 import { type Json, parseObject } from '../common/json';
 import { shorten } from '../common/text';
@@ -8,17 +9,17 @@ import { type HintContext, hintFor } from '../providers/hints';
 import { findOAuthError, findSpecificCode, type OAuthError } from './error-code';
 
 export interface OAuthResponse extends HttpResponse {
-  /** Absent unless the body is a JSON object or a form. */
+  /** Undefined unless the body is a JSON object or a form. */
   body?: Json;
   error?: OAuthError;
 }
 
-/** Something answered, but not in OAuth's words. */
+/** A response arrived, but it is not an OAuth response. It may be a web page or a redirect, for example. */
 export class NonOAuthResponse extends DevloginError {}
 
 const TRANSIENT_CODES = ['server_error', 'temporarily_unavailable', 'rate_limit_exceeded', 'slow_down'];
 
-/** `secrets` are those of the request, which providers quote back in their errors. */
+/** `secrets` are the secrets in the request. They are redacted, because providers quote them in errors. */
 export function parseResponse(response: HttpResponse, secrets: string[] = []): OAuthResponse {
   const text = response.text.trim();
   const form = /^[\w.-]+=[^<\n]*$/.test(text) ? Object.fromEntries(new URLSearchParams(text)) : undefined;
@@ -38,7 +39,10 @@ export function isSuccess(response: OAuthResponse): boolean {
   return !response.error && response.status >= 200 && response.status < 300;
 }
 
-/** True if the reply says nothing about the request: the provider is failing, or something else answered. */
+/**
+ * Returns true if the response neither accepts nor rejects the request, because the provider is failing or another
+ * server responded in its place.
+ */
 export function isOutage(response: OAuthResponse): boolean {
   const { status, body, error } = response;
   if (error && TRANSIENT_CODES.includes(error.code)) return true;
@@ -53,7 +57,10 @@ function isRedirect({ status }: HttpResponse): boolean {
   return status >= 300 && status < 400;
 }
 
-/** The error for a reply that does not hold what was asked for. `asked` is a noun, such as "the refresh". */
+/**
+ * Returns the error for a response that lacks the requested result. `requestName` is a noun phrase for the message,
+ * such as "the refresh".
+ */
 export function responseError(hintContext: HintContext, response: OAuthResponse, requestName: string): DevloginError {
   const { url, status, error } = response;
   const description = error?.text ?? `HTTP ${status}`;
@@ -63,7 +70,7 @@ export function responseError(hintContext: HintContext, response: OAuthResponse,
     const advice = hint ?? "Check the client's settings at the provider. `devlogin doctor` tests the rest.";
     return new DevloginError('failed', `${url} refused ${requestName} (${description}).`, advice);
   }
-  // 511 is how a captive portal is meant to answer.
+  // HTTP 511 is the standard status of a captive portal, so it does not mean that the provider is failing.
   const isFailing = error || (status >= 500 && status !== 511) || status === 429 || status === 408;
   if (isFailing)
     return new DevloginError('unavailable', `${url} is failing (${description}).`, hint ?? 'Try again later.');
@@ -101,7 +108,7 @@ export function invalidResponse(response: OAuthResponse, problem: string): Devlo
   return new DevloginError('failed', `The reply from ${response.url} can't be used: ${problem}.`, hint);
 }
 
-/** A number of seconds, sent as a number or a string. */
+/** Reads a number of seconds, sent as a number or a string. Returns undefined if the field is missing or empty. */
 export function secondsIn(response: OAuthResponse, key: string): number | undefined {
   const value = response.body?.[key] ?? '';
   if (value === '') return undefined;

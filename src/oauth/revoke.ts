@@ -1,4 +1,4 @@
-// RFC 7009, and what providers have in its place.
+// Token revocation (RFC 7009), and the alternatives that GitHub and Better Auth offer instead.
 import { type Client, endpoint, type Fields } from './client';
 import { basicAuth } from './client-auth';
 import { asJson, post } from './post';

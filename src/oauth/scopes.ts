@@ -2,10 +2,10 @@ import { splitList } from '../common/text';
 import type { Preset } from '../providers/preset';
 import type { Client } from './client';
 
-/** These say who the user is, and open no API. */
+/** These scopes identify the user. They do not give access to an API. */
 export const OPENID_SCOPES = ['openid', 'profile', 'email', 'offline_access'];
 
-/** Leaves out the OpenID scopes, which providers add and drop freely. */
+/** Removes the OpenID scopes, because providers often add or omit them. */
 export function apiScopes(scopes: string[]): string[] {
   return scopes.filter((scope) => !OPENID_SCOPES.includes(scope));
 }
@@ -13,21 +13,24 @@ export function apiScopes(scopes: string[]): string[] {
 export function isGranted(preset: Preset, scope: string, granted: string[]): boolean {
   if (!preset.apiByScope) return granted.includes(scope);
   const required = splitScope(scope);
-  // Entra may drop the API's prefix from a reply.
+  // Entra may omit the API's prefix from the scopes in a response.
   const grantedForApi = granted.map(splitScope).filter(({ api }) => !api || !required.api || api === required.api);
-  // It spells `API/.default` out as the scopes behind it, and there may be none.
+  // Entra expands `API/.default` to the scopes that it stands for, and that list may be empty.
   if (required.name === '.default') return granted.length === 0 || grantedForApi.length > 0;
   return grantedForApi.some(({ name }) => name === required.name);
 }
 
-/** `API/NAME`, in small letters. */
+/** Splits a scope of the form `API/NAME`. Both parts are returned in lower case. */
 function splitScope(scope: string): { api: string; name: string } {
   const parts = scope.toLowerCase().split('/');
   const name = parts.pop() ?? '';
   return { api: parts.join('/').replace('api://', ''), name };
 }
 
-/** Providers may grant less than was asked without an error, and the API's refusal later does not say why. */
+/**
+ * A provider may grant fewer scopes than were requested, without an error. When the API later rejects the token, it
+ * does not say why, so the user is warned now.
+ */
 export function warnOfMissingScopes(
   { ctx, preset }: Client,
   requested: string[] | undefined,

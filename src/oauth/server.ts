@@ -1,24 +1,27 @@
 import type { EndpointName } from '../providers/preset';
 
-/** What must be known of a provider after the login. It is stored with the tokens, so a refresh needs no discovery. */
+/**
+ * The provider details that are needed after the login. They are stored with the tokens, so that a refresh needs no
+ * discovery.
+ */
 export interface Server {
   provider: string;
   issuer: string;
-  /** What the provider calls itself, where `issuer` is an alias. It may hold `{tenantid}`. */
+  /** The issuer that the provider publishes, if `issuer` is an alias. It may contain `{tenantid}`. */
   publishedIssuer?: string;
   endpoints: Partial<Record<EndpointName, string>>;
   authMethods?: string[];
   offersDpop?: boolean;
 }
 
-/** What else discovery said, which matters only while logging in. */
+/** The other results of discovery, which are needed only during the login. */
 export interface Capabilities {
   discovered: boolean;
   scopes?: string[];
   grants?: string[];
   pkce: boolean;
-  /** RFC 7591. Unchecked, as most logins never use it. */
+  /** The registration endpoint (RFC 7591). It has not been validated, because most logins never use it. */
   registration?: string;
-  /** RFC 9207: the redirect will carry `iss`. */
+  /** True if the redirect will include the `iss` parameter (RFC 9207). */
   sendsIssuer: boolean;
 }

@@ -1,7 +1,7 @@
 import { DevloginError } from '../common/errors';
 import type { Client, Fields } from './client';
 
-/** What a token is asked for. */
+/** The parameters that say which scopes and API a token is requested for. */
 export interface TokenParameters {
   scope?: string[];
   audience?: string;
@@ -17,7 +17,7 @@ export function parameterFields(
     const hint = 'Name the API in the scope, as in --scope api://APP_ID/.default.';
     throw new DevloginError('usage', 'This provider takes neither --audience nor --resource.', hint);
   }
-  // Entra refuses an app that names its own API as api://ID (AADSTS90009), and takes the bare id.
+  // Entra rejects a request in which an app names its own API as api://ID (AADSTS90009), but accepts the id alone.
   const ownApiScope = `api://${credentials.id}/.default`.toLowerCase();
   const scopesToSend = scope?.map((each) =>
     preset.apiByScope && each.toLowerCase() === ownApiScope ? `${credentials.id}/.default` : each,

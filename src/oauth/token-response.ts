@@ -4,12 +4,12 @@ import { isTokenText, type Token } from '../common/token';
 import { expiryOf } from './lifetime';
 import { invalidResponse, isSuccess, type OAuthResponse } from './response';
 
-/** What a grant yields. The ID token has not been checked yet. */
+/** A successful response from the token endpoint. The ID token has not been validated yet. */
 export interface TokenResponse {
   token: Token;
   refreshToken?: string;
   idToken?: string;
-  /** Some providers name the user in the reply itself. */
+  /** Some providers describe the user in the token response itself. */
   user?: Json;
 }
 
@@ -17,7 +17,10 @@ export function hasToken(response: OAuthResponse): boolean {
   return !response.error && (response.body?.access_token ?? undefined) !== undefined;
 }
 
-/** Skillett approves a login, and then leaves its token on this web page. */
+/**
+ * Skillett can approve a login without returning a token. The response then has the URL of a web page where the user
+ * gets the token.
+ */
 export function apiKeyPageIn(response: OAuthResponse): unknown {
   return isSuccess(response) ? response.body?.api_keys_url : undefined;
 }

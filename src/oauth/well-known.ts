@@ -8,7 +8,10 @@ export interface FetchedDocument {
   document: Json;
 }
 
-/** The first of `places` that holds a document with `key`, or else what each one answered. */
+/**
+ * Tries each of `urls` in order, and returns the first document that has `key`, if there is one. Also returns the
+ * responses that held no such document.
+ */
 export async function fetchFirstDocument(
   ctx: Context,
   http: Http,

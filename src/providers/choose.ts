@@ -20,13 +20,14 @@ export function presetNamed(name: string): Preset {
   throw new DevloginError('usage', `There is no provider preset named "${name}".`, hint);
 }
 
-/** The preset named, else the one that the issuer's address gives away. */
+/** Returns the preset that `provider` names, or else the one that matches the issuer URL. */
 export function presetFor({ provider, issuer = '', flow = 'device', resource }: PresetSelectors): Preset {
   if (provider) return presetNamed(provider);
-  // Entra's v1 endpoints do serve the other flows, to one who names the API in v1's way.
+  // Entra's v1 endpoints do support flows other than the device flow, if the user names the API with `resource`, as v1
+  // expects.
   const isEntraV1 = /^https:\/\/(sts|login)\.(windows|chinacloudapi)\./.test(issuer) && resource && flow !== 'device';
   if (isEntraV1) return GENERIC;
-  // From the end, so that Sigma's host outranks the path that it shares with Better Auth.
+  // Search from the end, so that Sigma's host takes precedence over the path that it shares with Better Auth.
   return PRESETS.findLast((preset) => preset.matches?.test(issuer)) ?? GENERIC;
 }
 
@@ -36,7 +37,7 @@ export function presetForDocument(document: Json): Preset | undefined {
   return PRESETS.find(({ marker }) => marker && Object.entries(marker).every(matchesDocument));
 }
 
-/** The issuer with the provider's known slips corrected. */
+/** Corrects the mistakes that users commonly make in this provider's issuer URL. */
 export function correctIssuer(preset: Preset, typed: string): string {
   const advice = preset.ambiguous?.find(([pattern]) => pattern.test(typed))?.[1];
   if (advice) throw new DevloginError('usage', `${typed} is not a complete issuer.`, expand(preset, advice, typed));

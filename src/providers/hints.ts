@@ -7,7 +7,10 @@ const NOT_ALLOWED = /^(unauthorized_client|unsupported_(grant|response)_type)/;
 const NO_SUCH_ENDPOINT = /^HTTP 40[45]/;
 const CHECK_ADDRESS = 'Nothing answers at that address. Check the issuer, --provider and any endpoint given.';
 
-/** For the error codes of RFC 6749 and its extensions, whoever sends them. Providers use each for several causes. */
+/**
+ * Hints for the error codes of RFC 6749 and its extensions, at any provider. Providers use each code for several
+ * causes.
+ */
 const STANDARD_HINTS: Hint[] = [
   [/dpop/i, "If the provider requires DPoP, log in with --dpop. If you did, check this machine's clock."],
   [
@@ -42,13 +45,16 @@ const STANDARD_HINTS: Hint[] = [
   ],
 ];
 
-/** Who is asking, as far as advice depends on it. */
+/** The details of a request that decide which hint applies. */
 export interface HintContext {
   preset: Preset;
   flow?: Flow;
 }
 
-/** The provider's own fix for an error, which also shows that set-up is at fault and not the person. */
+/**
+ * Returns the preset's fix for an error, if it has one. A match also shows that the error was caused by the
+ * configuration, and not by the user.
+ */
 export function presetHint({ preset, flow }: HintContext, error: string): string | undefined {
   return findHint(preset.hints ?? [], flow, error);
 }
@@ -61,7 +67,7 @@ export function refreshAdvice(preset: Preset): string {
   return preset.refreshAdvice ?? 'To get one, allow the refresh_token grant for the client and ask for offline_access.';
 }
 
-/** A list of flows limits a piece of advice to them, unless it is empty. */
+/** Advice applies only to the listed flows. An empty list means that it applies to every flow. */
 export function appliesTo(flow: Flow | undefined, flows: Flow[]): boolean {
   return flows.length === 0 || flows.some((each) => each === flow);
 }

@@ -3,71 +3,87 @@ import type { Flow } from '../common/flows';
 export type EndpointName = 'device' | 'token' | 'authorization' | 'userinfo' | 'revocation' | 'jwks' | 'par';
 
 /**
- * The fix for errors whose "code: description" matches, in the flows named or else in all. `{sub}` is the subject of
- * the assertion sent.
+ * The fix for errors whose "code: description" text matches the pattern. It applies to the listed flows, or to all
+ * flows if none is listed. In the fix, `{sub}` is replaced by the subject of the assertion that was sent.
  */
 export type Hint = [pattern: RegExp, fix: string, ...flows: Flow[]];
 
-/** How one provider departs from the standards. Every field but the name defaults to the standard way. */
+/** Describes how one provider differs from the standards. An omitted field means the standard behaviour. */
 export interface Preset {
   name: string;
 
   // Choosing the preset
   /** Matches the issuer URL. */
   matches?: RegExp;
-  /** Keys of the discovery document, and what each one's value looks like. A list is matched as one text. */
+  /**
+   * Recognises the provider by its discovery document: the value of each key must match the pattern. A list is joined
+   * into one string before it is matched.
+   */
   marker?: Record<string, RegExp>;
-  /** The address of the hosted service. */
+  /** The issuer URL of the provider's hosted service. */
   issuer?: string;
-  /** Slips in a typed issuer that have one correction. */
+  /** Common mistakes in an issuer URL that can be corrected automatically, each with its replacement. */
   rewrites?: [RegExp, string][];
-  /** Slips that have none, with the issuer to use. */
+  /** Mistakes in an issuer URL that can't be corrected automatically, each with advice on which issuer to use. */
   ambiguous?: Hint[];
 
   // Finding the endpoints
-  /** `replaces`: a server that publishes the flow's endpoint is a standard one, and the preset is set aside. */
+  /**
+   * With `replaces`, a server whose discovery document has the flow's endpoint is treated as a standard server, and the
+   * preset is not used.
+   */
   discovery?: 'optional' | 'replaces' | 'none';
-  /** Added to the discovery document's address. */
+  /** A query string to append to the URL of the discovery document. */
   discoveryQuery?: string;
-  /** For what discovery leaves out. `{issuer}`, `{origin}`, `{api}` and `{client}` are filled in. `null`: never used. */
+  /**
+   * URL templates for the endpoints that discovery omits. `{issuer}`, `{origin}`, `{api}` and `{client}` are filled in.
+   * `null` means that the endpoint is not used, even if discovery lists it.
+   */
   endpoints?: Partial<Record<EndpointName, string | null>>;
-  /** Turns the issuer into `{api}`: the first pattern that matches. */
+  /** Replacements that turn the issuer into `{api}`. The first one whose pattern matches is used. */
   api?: [RegExp, string][];
   /**
-   * How it names itself, if not as its issuer. `tenant-id`: the typed tenant is an alias, and the published issuer
-   * holds a tenant id or `{tenantid}`. `schemeless`: an ID token's `iss` may lack `https://`.
+   * How the provider identifies itself, if that differs from the configured issuer:
+   * - `tenant-id`: the configured tenant is an alias, and the published issuer contains a tenant id or `{tenantid}`.
+   * - `schemeless`: an ID token's `iss` may lack `https://`.
    */
   issuerForm?: 'tenant-id' | 'schemeless';
 
-  // Asking
-  /** In place of the OpenID scopes. Either way, only those that discovery lists are asked for. */
+  // Sending requests
+  /** The default scopes, instead of the OpenID scopes. In both cases, only those that discovery lists are requested. */
   scopes?: string[];
   json?: true;
-  /** Takes no client id or grant type. The value is what the first request holds. */
+  /** The provider takes no client id or grant type. The value says what the device authorization request contains. */
   anonymous?: 'client-info' | 'empty';
   secretIn?: 'post';
-  /** Why a login, in the flows named or else in all, can't work without a client secret. */
+  /** The reason why a login needs a client secret. It applies to the listed flows, or to all if none is listed. */
   needsSecret?: [reason: string, ...flows: Flow[]];
-  /** For the browser flow: the redirect URI, where its port is compared too, and more parameters. */
+  /**
+   * Settings for the browser flow: a fixed redirect URI, if the provider also compares the port, and extra
+   * authorization parameters.
+   */
   browser?: { redirectUri?: string; params?: Record<string, string> };
-  /** A signed assertion's `aud`, when that is not the issuer. */
+  /** The `aud` claim of a signed client assertion, if it is not the issuer. */
   assertionAudience?: 'called-endpoint' | 'token-endpoint';
-  /** The audience to ask of a CI system's identity token, by the first pattern that matches the issuer. */
+  /** The audience to request for a CI system's identity token. The first pattern that matches the issuer is used. */
   federatedAudience?: [RegExp, string][];
-  /** The scope picks the API: `resource` is refused, and a reply lists every scope that the API has granted. */
+  /**
+   * The scope selects the API. The provider rejects `resource`, and a token response lists every scope that has been
+   * granted for that API.
+   */
   apiByScope?: true;
   noResourceOnPoll?: true;
-  /** A refresh for another scope narrows the refresh token for good, or revokes the access token. */
+  /** A refresh with another scope permanently narrows the refresh token, or revokes the access token. */
   oneTokenOnly?: true;
 
-  // Reading replies
-  /** A token for an audience is always a JWT, so an opaque one shows that the audience was ignored. */
+  // Reading responses
+  /** A token for an audience is always a JWT, so an opaque token shows that the provider ignored the audience. */
   jwtForAudience?: true;
 
   revocation?: {
-    /** `sign-out`: a POST with the token as bearer. `delete`: a DELETE with the client's secret. */
+    /** `sign-out` sends a POST with the token as bearer token. `delete` sends a DELETE with the client secret. */
     by?: 'sign-out' | 'delete';
-    /** Where a person can revoke what devlogin can't. */
+    /** The web page where the user can revoke a token that devlogin can't revoke. */
     page?: string;
     warning?: string;
   };

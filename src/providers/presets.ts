@@ -75,7 +75,7 @@ export const PRESETS: Preset[] = [
       /^https:\/\/(login\.(microsoftonline\.(com|us)|partner\.microsoftonline\.cn)|(sts|login)\.(windows\.net|chinacloudapi\.cn))(\/|$)/,
     marker: { token_endpoint: /\/oauth2\/v2\.0\/token$/ },
     rewrites: [
-      // The v1 issuer, which people copy out of access tokens.
+      // Users copy the v1 issuer from their access tokens.
       [/^https:\/\/(sts|login)\.windows\.net/, 'https://login.microsoftonline.com'],
       [/^https:\/\/(sts|login)\.chinacloudapi\.cn/, 'https://login.partner.microsoftonline.cn'],
       [/^(https?:\/\/[^/]+\/(?!v2\.0$)[^/]+)(\/oauth2(\/.*)?)?$/, '$1/v2.0'],
@@ -83,10 +83,10 @@ export const PRESETS: Preset[] = [
     ambiguous: [
       [/^https?:\/\/[^/]+(\/v2\.0)?$|%7Btenantid%7D/i, 'Use {origin}/TENANT/v2.0, with your tenant id or domain.'],
     ],
-    // An app with claims mapping has its own signing key, which is published only when it is asked for.
+    // An app with claims mapping has its own signing key. Entra publishes it only if the request names the app.
     discoveryQuery: '?appid={client}',
     api: [[/\/v2\.0\/?$/, '/oauth2/v2.0']],
-    // Its userinfo is on Microsoft Graph, which must not be sent tokens for other APIs.
+    // Entra's userinfo endpoint is on Microsoft Graph, which must not receive tokens for other APIs.
     endpoints: { device: '{api}/devicecode', userinfo: null },
     issuerForm: 'tenant-id',
     secretIn: 'post',
@@ -209,7 +209,7 @@ export const PRESETS: Preset[] = [
     ],
     gitUser: 'oauth2',
   },
-  // GitLab's engine, in any other Rails application.
+  // Doorkeeper is the OAuth library that GitLab uses. This preset is for any other Rails application that uses it.
   { name: 'doorkeeper', marker: { jwks_uri: /\/oauth\/discovery\/keys$/ }, ...DOORKEEPER },
   {
     name: 'keycloak',
@@ -245,7 +245,8 @@ export const PRESETS: Preset[] = [
       authorization_endpoint: /\/auth$/,
       jwks_uri: /\/keys$/,
     },
-    // It advertises Basic, but on the device request reads only the body, and then lets the login expire.
+    // Dex advertises HTTP Basic authentication, but on the device authorization request it reads the secret only from
+    // the body. With Basic, it reports no error and lets the login expire.
     secretIn: 'post',
   },
   {

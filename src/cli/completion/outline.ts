@@ -1,7 +1,7 @@
 // The command definitions, reduced to what a shell needs.
 import type { Command, Option } from 'commander';
 
-/** What may come next: fixed words, or a kind that the shell looks up. */
+/** The possible completions: either a fixed list of words, or a kind of value that the shell looks up. */
 export type Values = string[] | 'profile' | 'file' | 'command';
 
 export interface Word {
@@ -10,7 +10,7 @@ export interface Word {
 }
 
 export interface Flag extends Word {
-  /** Absent for a switch. */
+  /** Undefined if the flag takes no value. */
   values?: Values;
 }
 
@@ -51,7 +51,7 @@ function valuesOf({ required, long, flags, argChoices }: Option): Values | undef
   return flags.endsWith('<file>') ? 'file' : (argChoices ?? []);
 }
 
-/** Every flag that takes a value, once. A name means the same in each command. */
+/** Lists each flag that takes a value, without duplicates. A flag has the same meaning in every command. */
 export function valueFlags(levels: Level[]): [name: string, values: Values][] {
   const byName = new Map<string, Values>();
   for (const { name, values } of levels.flatMap(({ flags }) => flags)) {

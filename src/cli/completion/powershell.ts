@@ -2,7 +2,7 @@ import { type Level, LIST_PROFILES, names, subpaths, type Values, valueFlags } f
 
 export function powershell(levels: Level[]): string {
   const list = (words: string[]): string => `@(${words.map((word) => `'${word}'`).join(', ')})`;
-  // Offering nothing makes PowerShell complete file names.
+  // If there are no completions, PowerShell completes file names.
   const completionFor = (values: Values): string =>
     values === 'profile' ? `${LIST_PROFILES} 2>$null` : list(Array.isArray(values) ? values : []);
   const cases = (pairs: [string, Values][]): string =>

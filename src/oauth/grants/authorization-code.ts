@@ -12,7 +12,7 @@ import { parameterFields, type TokenParameters } from '../token-parameters';
 import { hasToken, readTokenResponse, type TokenResponse, tokenIn } from '../token-response';
 import { pkce, randomValue } from './pkce';
 
-/** A login that has been sent to the browser, and all that is needed to judge its return. */
+/** An authorization request that was sent to the browser, with everything needed to validate the redirect. */
 export interface BrowserRequest {
   url: string;
   redirectUri: string;
@@ -20,7 +20,10 @@ export interface BrowserRequest {
   nonce?: string;
   verifier: string;
   resource?: string[];
-  /** RFC 9207: whether the redirect must name the issuer, may name it, or can't be judged for want of discovery. */
+  /**
+   * Whether the redirect must include the issuer or may include it (RFC 9207). It is `unknown` if there was no
+   * discovery document, and then the issuer can't be checked.
+   */
   iss: 'required' | 'optional' | 'unknown';
 }
 
@@ -41,7 +44,7 @@ export async function requestAuthorization(
     redirect_uri: redirectUri,
     state,
     nonce,
-    // OpenID Connect Core §11 wants this for offline_access. No provider with a preset does.
+    // OpenID Connect Core §11 requires prompt=consent for offline_access. No provider with a preset requires it.
     prompt: preset === GENERIC && parameters.scope?.includes('offline_access') ? 'consent' : undefined,
     ...preset.browser?.params,
     ...parameterFields(client, parameters),
@@ -55,7 +58,9 @@ export async function requestAuthorization(
   return { url: url.href, redirectUri, state, nonce, verifier: pkcePair.verifier, resource: parameters.resource, iss };
 }
 
-/** RFC 9126: the request goes straight to the provider, and the browser carries only a reference to it. */
+/**
+ * Sends the authorization request directly to the provider (RFC 9126). The browser then carries only a reference to it.
+ */
 async function pushAuthorizationRequest(client: Client, fields: Fields): Promise<Fields> {
   const response = await post(client, 'par', fields);
   const requestUri = response.error ? undefined : tokenIn(response, 'request_uri');
@@ -63,7 +68,7 @@ async function pushAuthorizationRequest(client: Client, fields: Fields): Promise
   return { client_id: fields.client_id, request_uri: requestUri };
 }
 
-/** Exchanges the code in the redirect's query, whose `state` the caller has checked. */
+/** Exchanges the code in the redirect's query for tokens. The caller must already have checked `state`. */
 export async function exchangeCode(
   client: Client,
   request: BrowserRequest,
@@ -87,7 +92,8 @@ export async function exchangeCode(
 function readAuthorizationCode(client: Client, request: BrowserRequest, redirectParams: URLSearchParams): string {
   const { preset, server } = client;
   const error = findOAuthError(Object.fromEntries([...redirectParams].filter(([key]) => key.startsWith('error'))));
-  // Without this check, another provider's code could be sent here. Duende leaves `iss` out of its errors.
+  // Without the issuer check, a code from another provider could be sent to this one. An error may lack `iss`, because
+  // Duende omits it from error redirects.
   const iss = redirectParams.get('iss');
   const isIssuerMissing = iss === null && request.iss === 'required' && !error;
   const isIssuerWrong =

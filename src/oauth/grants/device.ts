@@ -1,4 +1,4 @@
-// RFC 8628 §3.1 and §3.2: asking for a code. device-poll.ts waits for its approval.
+// The device authorization request (RFC 8628 §3.1 and §3.2). device-poll.ts waits for the user's approval.
 import { hostname } from 'node:os';
 import { version } from '../../../package.json';
 import { asText } from '../../common/json';
@@ -19,11 +19,11 @@ const MAX_INTERVAL_S = 300;
 const DEFAULT_LIFETIME_S = 900;
 const MAX_LIFETIME_S = 3600;
 
-/** What the person is shown. The device code is not part of it. */
+/** The details that are shown to the user. They never include the device code. */
 export interface UserCode {
   code: string;
   url: string;
-  /** With the code filled in. */
+  /** The verification URL with the user code already filled in. */
   completeUrl?: string;
   expiresAt: number;
 }
@@ -31,9 +31,9 @@ export interface UserCode {
 export interface DeviceAuthorization {
   shown: UserCode;
   intervalMs: number;
-  /** Before the next poll: the interval, or more while the provider is failing. */
+  /** The delay before the next poll. It equals the interval, but is longer while the provider is failing. */
   waitMs: number;
-  /** What each poll sends. */
+  /** The parameters that each poll sends. */
   poll: Fields;
 }
 
@@ -89,7 +89,8 @@ function readUserCode(response: OAuthResponse, deviceCode: string): Omit<UserCod
   const complete = readUrl(body.verification_uri_complete || body.verification_url_complete);
   const url = readUrl(body.verification_uri || body.verification_url) ?? complete;
   if (!url) throw invalidResponse(response, 'verification_uri is missing');
-  // Whoever sees the device code can collect the tokens. A short one may match by chance.
+  // Anyone who sees the device code can get the tokens, so a URL that contains it is not shown. Short device codes are
+  // not checked, because they may appear in the URL by chance.
   const leaksDeviceCode = deviceCode.length >= 16 && complete?.includes(encodeURIComponent(deviceCode));
   return { code, url, completeUrl: leaksDeviceCode ? undefined : complete };
 }

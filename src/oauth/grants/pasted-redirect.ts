@@ -1,11 +1,14 @@
-// The address that a browser on another machine ended on, as the person pastes it.
+// Handles a redirect URL that the user pastes from a browser on another machine.
 import { DevloginError, isError } from '../../common/errors';
 import { webUrl, withoutQuery } from '../../common/url';
 import type { Client } from '../client';
 import type { TokenResponse } from '../token-response';
 import { type BrowserRequest, exchangeCode } from './authorization-code';
 
-/** The login is still open, and another paste may finish it. The message never quotes the paste: it holds a code. */
+/**
+ * After this error the login is still pending, and the user can paste again. The message never quotes the pasted text,
+ * because it contains an authorization code.
+ */
 export class InvalidRedirectUrl extends DevloginError {}
 
 export async function exchangePastedCode(
@@ -17,7 +20,7 @@ export async function exchangePastedCode(
   const hint = `Paste the whole address from the browser's address bar. It starts with ${withoutQuery(expected)}?`;
   const invalidUrl = (cause: string): InvalidRedirectUrl => new InvalidRedirectUrl('usage', cause, hint);
 
-  // Browsers hide the scheme, and chats add quotes and break lines.
+  // Browsers hide the scheme, and chat programs add quotes and line breaks.
   const cleaned = text.replace(/\s/g, '').replace(/^["'<`]+|["'>`]+$/g, '');
   const url = webUrl(/^https?:/i.test(cleaned) ? cleaned : `http://${cleaned}`);
   if (!url || withoutQuery(url) !== withoutQuery(expected))
@@ -30,7 +33,7 @@ export async function exchangePastedCode(
   try {
     return await exchangeCode(client, request, redirectParams);
   } catch (error) {
-    // A code or an issuer that was cut short is refused just as a wrong one is.
+    // A truncated code or issuer causes the same error as a wrong one, so the user may paste again.
     if (redirectParams.has('error') || !isError(error, 'failed', 'unavailable')) throw error;
     throw new InvalidRedirectUrl(error.code, error.message, `${hint} If it was whole: ${error.hint}`);
   }

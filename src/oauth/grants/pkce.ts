@@ -1,13 +1,13 @@
-// RFC 7636.
+// Proof Key for Code Exchange (RFC 7636).
 import { createHash, randomBytes } from 'node:crypto';
 import type { Fields } from '../client';
 
-/** 256 random bits, fit for a URL. */
+/** Returns 256 random bits in a URL-safe encoding. */
 export function randomValue(): string {
   return randomBytes(32).toString('base64url');
 }
 
-/** The fields for the first request, and the verifier for the token request. */
+/** Returns the challenge fields for the authorization request, and the verifier for the token request. */
 export function pkce(): { fields: Fields; verifier: string } {
   const verifier = randomValue();
   const challenge = createHash('sha256').update(verifier).digest('base64url');

@@ -7,27 +7,27 @@ import { bareHost, webUrl } from '../../common/url';
 import { sendPage } from './redirect-page';
 
 const DEFAULT_REDIRECT = 'http://127.0.0.1/callback';
-/** A browser sends the cookies of every server on localhost, whatever its port. */
+/** The limit is high because a browser sends the cookies of every server on localhost, whatever its port. */
 const MAX_HEADER_BYTES = 1024 * 1024;
 const NO_IPV6_CODES = ['EADDRNOTAVAIL', 'EAFNOSUPPORT'];
 
 export interface Redirect {
   answer: URLSearchParams;
-  /** Shows the outcome in the browser, which waits for it. */
+  /** Shows the outcome of the login in the browser. The browser's request stays open until this is called. */
   showOutcome(error?: unknown): Promise<void>;
 }
 
 export interface RedirectListener {
   uri: string;
-  /** The first redirect that carries this `state`. Other requests are turned away. */
+  /** Resolves to the first redirect that has this `state`. Other requests get HTTP 404. */
   nextRedirect(state: string): Promise<Redirect>;
   close(): void;
 }
 
-/** An address with no port gets a free one. */
+/** If the redirect URI has no port, the listener uses any free port. */
 export async function listenForRedirect(redirectUri = DEFAULT_REDIRECT): Promise<RedirectListener> {
   const url = new URL(redirectUri);
-  // URL drops the default port, so look for it in the text.
+  // The URL class removes the default port 80, so look for it in the original text.
   const port = Number(url.port || (/:80(\/|$)/.test(redirectUri) ? 80 : 0));
   let awaited: { state: string; resolve(nextRedirect: Redirect): void } | undefined;
 
@@ -53,7 +53,7 @@ export async function listenForRedirect(redirectUri = DEFAULT_REDIRECT): Promise
   url.port = String(portOf(servers[0]));
 
   return {
-    // A fixed address goes out as typed, since providers compare it as text.
+    // A URI with a fixed port is sent exactly as the user typed it, because providers compare it as a string.
     uri: port === 0 ? url.href : redirectUri,
     nextRedirect: (state) =>
       new Promise((resolve) => {
@@ -65,7 +65,10 @@ export async function listenForRedirect(redirectUri = DEFAULT_REDIRECT): Promise
   };
 }
 
-/** A browser may take `localhost` for either address, so both are held: another server on one would get the code. */
+/**
+ * A browser may resolve `localhost` to 127.0.0.1 or to ::1, so this listens on both. Otherwise another server on one of
+ * them could receive the authorization code.
+ */
 async function listenOn(url: URL, port: number, handler: RequestListener, tries = 5): Promise<[Server, ...Server[]]> {
   const listen = async (listenPort: number, host: string): Promise<Server> => {
     const server = createServer({ maxHeaderSize: MAX_HEADER_BYTES }, handler);

@@ -9,7 +9,7 @@ const STYLE = `
   p { margin: .5rem 0 0; overflow-wrap: anywhere }
   small { opacity: .7 }`;
 
-/** Resolves once the page is sent, or the browser has gone. */
+/** Resolves when the page has been sent, or when the browser has disconnected. */
 export async function sendPage(response: ServerResponse, status: number, title: string, text: string): Promise<void> {
   const escaped = text.replace(/[&<>"']/g, (char) => `&#${char.charCodeAt(0)};`);
   response.writeHead(status, {

@@ -1,4 +1,5 @@
-// The grants that need no person: client credentials (RFC 6749 §4.4), token exchange (RFC 8693) and JWT bearer (RFC 7523 §2.1).
+// The grants that need no user: client credentials (RFC 6749 §4.4), token exchange (RFC 8693) and JWT bearer (RFC 7523
+// §2.1).
 import type { Token } from '../../common/token';
 import { type Client, endpoint, type Fields } from '../client';
 import { federatedToken } from '../federation';

@@ -13,15 +13,15 @@ export function whole(entries: Entries, account: string): Layout {
   };
 }
 
-/** What one Windows credential holds. */
+/** The maximum size of one Windows credential. */
 const ENTRY_BYTES = 2560;
 const STAMP_BYTES = 8;
 const CHUNK_BYTES = ENTRY_BYTES - STAMP_BYTES;
 
 /**
- * A head entry, `chunks:SLOT:COUNT:STAMP`, names the pieces. A write fills the idle one of two slots and then
- * replaces the head, which is the atomic step. Each piece starts with its write's stamp, so a reader can tell
- * when it has been overtaken.
+ * Splits a record into chunks. A head entry, `chunks:SLOT:COUNT:STAMP`, identifies the current chunks. There are two
+ * slots. A write fills the unused slot and then replaces the head, which is the atomic step. Each chunk starts with the
+ * stamp of the write that created it, so a reader can detect that a newer write has replaced it.
  */
 export function chunked(entries: Entries, account: string): Layout {
   const chunkName = (slot: string, index: number): string => `${slot}${index}:${account}`;
@@ -39,9 +39,9 @@ export function chunked(entries: Entries, account: string): Layout {
     return Buffer.concat(chunks).toString();
   }
 
-  /** Last piece first, so that whatever a crash leaves can be found again by counting from 0. */
+  /** Deletes the last chunk first, so that any chunks left after a crash can still be found by counting from 0. */
   async function clear(slot: string, head = ''): Promise<void> {
-    // The head's count also covers pieces that lie beyond a gap.
+    // Starting from the head's count also deletes the chunks that come after a missing one.
     let count = head.startsWith(`chunks:${slot}:`) ? Math.min(Number(head.split(':')[2]) || 0, 4096) : 0;
     while (await entries.get(chunkName(slot, count))) count++;
     while (count > 0) await entries.delete(chunkName(slot, --count));
@@ -51,11 +51,12 @@ export function chunked(entries: Entries, account: string): Layout {
     async read() {
       let head = await readHead();
       while (head !== undefined) {
-        // Reading a piece just as a writer deletes it can fail, which is only another way of being overtaken.
+        // Reading a chunk can fail while a writer deletes it. Treat that like any other concurrent write.
         const record = await assemble(head).catch(() => undefined);
         if (record !== undefined) return record;
         const latest = await readHead();
-        // Nobody is writing. The head alone is damage or another format, which the record's reader reports.
+        // The head is unchanged, so there was no concurrent write. If it still has no valid chunks, it is damaged or in
+        // another format. Return the head itself, so that the record's parser reports the problem.
         if (latest === head) return (await assemble(head)) ?? head;
         head = latest;
       }

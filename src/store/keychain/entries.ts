@@ -1,6 +1,6 @@
 export const SERVICE = 'devlogin';
 
-/** How long one operation may take: enough for a person to answer a prompt. */
+/** The time limit for one operation. It is long enough for the user to respond to a prompt. */
 export const TIME_LIMIT_S = 60;
 
 /** A keychain's entries under devlogin's service name. */
@@ -8,6 +8,9 @@ export interface Entries {
   get(name: string): Promise<Buffer | undefined>;
   set(name: string, secret: Buffer): Promise<void>;
   delete(name: string): Promise<void>;
-  /** Where it is absent, a probe is harmless. Otherwise this throws unless the keychain is ready, and says if one is. */
+  /**
+   * Returns whether it is harmless to write and delete a test entry (a probe). Throws if the keychain is not ready. If
+   * this method is not defined, a probe is always harmless.
+   */
   toleratesProbe?(): Promise<boolean>;
 }

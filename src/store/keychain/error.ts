@@ -13,7 +13,7 @@ export const KEYCHAIN = name;
 
 export class KeychainError extends DevloginError {
   constructor(cause: string, advice = ADVICE) {
-    // A library's message may run on for sentences.
+    // A library's error message may be several sentences long.
     const [firstSentence] = cause.split(/\.\s|\.$|\n/);
     super(
       'store',

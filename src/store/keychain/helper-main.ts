@@ -1,4 +1,5 @@
-// The entry point of the process that helper.ts starts: a call on each line in, and an answer on each line out.
+// The entry point of the process that helper.ts starts. It reads one call from each line of stdin, and writes one
+// response to each line of stdout.
 import { createInterface } from 'node:readline';
 import { messageOf } from '../../common/errors';
 import { type NativeCall, performHere } from './native';
@@ -11,5 +12,5 @@ createInterface({ input: process.stdin })
     );
     process.stdout.write(`${JSON.stringify(response)}\n`);
   })
-  // The parent is gone, and its lock with it. Only SIGKILL ends a pending native call.
+  // The parent has exited, so its lock is no longer held. Only SIGKILL can stop a pending native call.
   .once('close', () => process.kill(process.pid, 'SIGKILL'));

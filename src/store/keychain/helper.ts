@@ -1,4 +1,5 @@
-// A native call that waits on a prompt can't be cancelled, so a command makes its calls in one process that can be killed.
+// A native call that is waiting for a prompt can't be cancelled. A command therefore makes all its native calls in one
+// helper process, which it can kill.
 import { spawn } from 'node:child_process';
 import type { Socket } from 'node:net';
 import { join } from 'node:path';
@@ -12,7 +13,7 @@ import type { NativeCall, Perform } from './native';
 const NOTICE_MS = 3000;
 
 interface Helper {
-  /** Nothing if the process ends first. */
+  /** Returns the response line, or undefined if the process exits before it responds. */
   send(call: NativeCall): Promise<string | undefined>;
   kill(): boolean;
 }
@@ -47,12 +48,12 @@ export function performApart(ctx: Context): Perform {
 
 function startHelper(ctx: Context): Helper {
   ctx.trace('Starting the keychain helper process');
-  // Detached, so that Ctrl-C does not reach it in the middle of a save. It ends when its stdin does.
+  // The helper is detached, so that Ctrl-C does not interrupt it during a save. It exits when its stdin closes.
   const child = spawn(process.execPath, [join(__dirname, 'helper-main.cjs')], {
     stdio: ['pipe', 'pipe', 'ignore'],
     detached: true,
   });
-  // A failure also ends its output, and is reported from there.
+  // A failure also closes the helper's stdout, so it is reported as a missing response.
   for (const handle of [child, child.stdin as Socket, child.stdout as Socket]) handle.on('error', () => {}).unref();
   const lines = createInterface({ input: child.stdout })[Symbol.asyncIterator]();
   return {

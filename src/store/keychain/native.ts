@@ -1,9 +1,9 @@
-// Entries through @napi-rs/keyring.
+// Accesses keychain entries through @napi-rs/keyring.
 import { messageOf } from '../../common/errors';
 import { type Entries, SERVICE } from './entries';
 import { KeychainError } from './error';
 
-/** One operation on one entry. Secrets are base64, so that a call can cross a pipe as JSON. */
+/** One operation on one entry. Secrets are encoded as base64, so that a call can be sent through a pipe as JSON. */
 export type NativeCall = { action: 'get' | 'delete'; name: string } | { action: 'set'; name: string; secret: string };
 export type Perform = (call: NativeCall) => Promise<string | undefined>;
 
@@ -30,7 +30,7 @@ export async function performHere(call: NativeCall): Promise<string | undefined>
   const keyring = await import('@napi-rs/keyring').catch(() => {
     throw new Error(`its native module does not load on ${process.platform}-${process.arch} (reinstall devlogin)`);
   });
-  // Unpinned, Linux falls back to the kernel's keyring, which a reboot empties.
+  // Without an explicit store, the library falls back to the Linux kernel keyring, which is emptied by a reboot.
   const entry = new keyring.AsyncEntry(SERVICE, call.name, { linux: { store: 'secret-service' } });
   if (call.action === 'get') {
     const secret = await entry.getSecret();

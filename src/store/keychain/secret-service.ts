@@ -9,7 +9,7 @@ import { createSessionRunner, DESTINATION, NO_OBJECT, ROOT, type Session, secret
 /** The session, the cipher's parameters, the value and its content type. */
 type Secret = [string, Buffer, Buffer, string];
 const SECRET = '(oayays)';
-/** KeePassXC's default. */
+/** The number of old values that KeePassXC keeps in an entry's history by default. */
 const HISTORY_LENGTH = 10;
 
 export function secretService(ctx: Context, socket: string): Entries {
@@ -21,7 +21,8 @@ export function secretService(ctx: Context, socket: string): Entries {
     toleratesProbe: () =>
       runOperation(async (session) => {
         await unlockDefaultCollection(session);
-        // Others may ask the person about a delete, and keep the probe in a recycle bin.
+        // Keychains other than GNOME Keyring may ask the user to confirm a deletion, and may keep the test entry in a
+        // recycle bin.
         return isGnomeKeyring(session.bus);
       }),
   };
@@ -30,14 +31,15 @@ export function secretService(ctx: Context, socket: string): Entries {
 async function read(session: Session, name: string): Promise<Buffer | undefined> {
   for (const item of await findUnlocked(session, name)) {
     const [[, , value]] = await session.bus.call<[Secret]>(secretMethod(item, 'Item', 'GetSecret'), 'o', session.path);
-    // A blank entry is one whose deletion was declined.
+    // An entry is blank if devlogin emptied it and the user then declined its deletion.
     if (value.toString().trim() !== '') return value;
   }
   return undefined;
 }
 
 async function write(session: Session, name: string, value: Buffer): Promise<void> {
-  // In place, since CreateItem replaces only an entry with exactly the same attributes, in the same collection.
+  // Update existing items in place, because CreateItem replaces an item only if it has exactly the same attributes and
+  // is in the same collection.
   const items = await findUnlocked(session, name);
   for (const item of items) await overwrite(session, item, value);
   if (items.length > 0) return;
@@ -61,8 +63,9 @@ async function remove(ctx: Context, session: Session, name: string): Promise<voi
   for (const item of await findUnlocked(session, name)) {
     const [prompt] = await session.bus.call<[string]>(secretMethod(item, 'Item', 'Delete'));
     if (prompt === NO_OBJECT) continue;
-    // KeePassXC deletes only at the prompt, which the person may decline. It keeps the entry in a recycle bin, and
-    // the last values in its history. So first the tokens are pushed out, by blanks that differ.
+    // KeePassXC deletes an entry only after a prompt, which the user may decline. It also keeps the entry in a recycle
+    // bin, and its recent values in the entry's history. So first overwrite the entry with enough different blank
+    // values to push the tokens out of the history.
     for (let blanks = HISTORY_LENGTH; blanks >= 0; blanks--) await overwrite(session, item, Buffer.alloc(blanks, ' '));
     if (!(await session.prompt(prompt))) ctx.warn('The keychain entry was emptied, but its deletion was declined.');
   }
@@ -72,15 +75,15 @@ async function overwrite(session: Session, item: string, value: Buffer): Promise
   await session.bus.call(secretMethod(item, 'Item', 'SetSecret'), SECRET, secretOf(session, value));
 }
 
-/** The items of that name, after whatever unlocking they need. */
+/** Returns the items with this name, and unlocks them first if necessary. */
 async function findUnlocked(session: Session, name: string): Promise<string[]> {
   const search = (): Promise<[string[], string[]]> =>
     session.bus.call(secretMethod(ROOT, 'Service', 'SearchItems'), 'a{ss}', attributesOf(name));
-  // A search would raise an unlock dialog of its own there, and not say if it was cancelled.
+  // In KeePassXC, a search would show its own unlock dialog, and would not report whether the user cancelled it.
   if (session.isKeepassxc) await unlockDefaultCollection(session);
   let [unlocked, locked] = await search();
   if (unlocked.length + locked.length === 0) {
-    // A locked collection may hide its items, so only an open collection can show that there is no entry.
+    // A locked collection may hide its items, so an empty result is reliable only after it has been unlocked.
     await unlockDefaultCollection(session);
     [unlocked, locked] = await search();
   }
@@ -88,7 +91,7 @@ async function findUnlocked(session: Session, name: string): Promise<string[]> {
   return [...unlocked, ...locked];
 }
 
-/** The default collection, unlocked. */
+/** Unlocks the default collection if necessary, and returns its object path. */
 async function unlockDefaultCollection(session: Session): Promise<string> {
   const { bus } = session;
   const [path] = await bus.call<[string]>(secretMethod(ROOT, 'Service', 'ReadAlias'), 's', 'default');
@@ -102,7 +105,7 @@ async function unlockDefaultCollection(session: Session): Promise<string> {
     const [locked] = await bus.call<[Variant]>(getProperty, 'ss', 'org.freedesktop.Secret.Collection', 'Locked');
     return !locked.value;
   };
-  // KeePassXC leaves its prompt standing if the person unlocks in its main window.
+  // KeePassXC leaves its prompt open if the user unlocks the database in the main window instead.
   if (!(await isUnlocked())) await unlock(session, [path], isUnlocked);
   return path;
 }

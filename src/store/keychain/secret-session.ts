@@ -1,4 +1,5 @@
-// A command's one conversation with the Secret Service. KeePassXC asks the person once for each connection.
+// Each command uses a single session with the Secret Service, because KeePassXC prompts the user once for each
+// connection.
 // https://specifications.freedesktop.org/secret-service/
 
 import type { Context } from '../../common/context';
@@ -11,12 +12,15 @@ import { KeychainError } from './error';
 
 export const DESTINATION = 'org.freedesktop.secrets';
 export const ROOT = '/org/freedesktop/secrets';
-/** The object path that stands for none. */
+/** The object path that means "no object". */
 export const NO_OBJECT = '/';
 
-/** The bus is full, and has room again once other commands end. */
+/** These errors mean that the bus is full. It accepts connections again when other commands exit. */
 const BUS_FULL_CODES = ['EAGAIN', 'LimitsExceeded'];
-/** The keychain locked or restarted in the middle of an operation, or a busy bus dropped a slow newcomer. */
+/**
+ * These errors mean that the keychain was locked or restarted during an operation, or that a busy bus dropped a new
+ * connection that was too slow.
+ */
 const TRANSIENT_CODES = [
   'IsLocked',
   'NoSuchObject',
@@ -27,7 +31,7 @@ const TRANSIENT_CODES = [
   'Disconnected',
 ];
 const MAX_RETRIES = 3;
-/** A prompt that ends sooner than this needed no person. */
+/** A prompt that completes sooner than this did not need the user, so no notice is printed. */
 const PROMPT_NOTICE_MS = 2500;
 const UNLOCK_CHECK_MS = 1000;
 
@@ -36,11 +40,17 @@ export interface Session {
   /** The object that secrets are sent through. */
   path: string;
   isKeepassxc: boolean;
-  /** Shows the prompt that a call has returned, if any. False if it was dismissed. `isMoot` is asked while it waits. */
+  /**
+   * Shows the prompt that a call returned, if there is one. Returns false if it was dismissed. `isUnlocked` is polled
+   * during the wait, and ends the wait if it returns true.
+   */
   prompt(path: string, isUnlocked?: () => Promise<boolean>): Promise<boolean>;
 }
 
-/** Runs one operation, within the time limit. It may be run again, so it must start by looking. */
+/**
+ * Runs one operation within the time limit. The operation may be retried, so it must start by reading the current
+ * state.
+ */
 export type RunOperation = <T>(operation: (session: Session) => Promise<T>) => Promise<T>;
 
 export function secretMethod(path: string, iface: string, member: string): Method {
@@ -93,15 +103,15 @@ export function createSessionRunner(ctx: Context, socket: string): RunOperation 
     }
   }
 
-  // One at a time, so that two operations never raise two prompts.
+  // Operations run one at a time, so that two prompts are never shown at once.
   return (operation) => enqueue(() => runOperation(operation));
 }
 
 async function openSession(ctx: Context, bus: Bus): Promise<Session> {
   const [, , [isKeepassxc]] = await Promise.all([
     bus.call(busMethod('Hello')),
-    // GNOME Keyring may handle a first call before it knows the caller, and aborts if that is OpenSession.
-    // So a harmless one is answered first, and its answer does not matter.
+    // GNOME Keyring may handle the first call before it has identified the caller, and it aborts if that call is
+    // OpenSession. So make a harmless call first, wait for its response, and ignore the result.
     bus.call(secretMethod(ROOT, 'Service', 'ReadAlias'), 's', 'default').catch(() => {}),
     bus.call<[boolean]>(busMethod('NameHasOwner'), 's', 'org.keepassxc.KeePassXC.MainWindow'),
   ]);

@@ -1,4 +1,4 @@
-// Kernel locks on an open file, which last until it is closed.
+// Kernel locks on an open file. Each is held until the file is closed.
 import { closeSync, constants, existsSync, futimesSync, openSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { systemCode } from '../../common/errors';
@@ -8,7 +8,10 @@ import { flockPath, lockPath, type Release } from './method';
 
 export class NoFlock extends Error {}
 
-/** Windows (UV_FS_O_EXLOCK), macOS and the BSDs (O_EXLOCK) lock a file as they open it. Node names neither flag. */
+/**
+ * Windows (UV_FS_O_EXLOCK), macOS and the BSDs (O_EXLOCK) can lock a file as they open it. Node has no constant for
+ * either flag.
+ */
 export async function tryOpenLock(folder: string, name: string): Promise<Release | undefined> {
   const exclusive = process.platform === 'win32' ? 0x1000_0000 : 0x20 | constants.O_NONBLOCK;
   try {
@@ -20,7 +23,10 @@ export async function tryOpenLock(folder: string, name: string): Promise<Release
   }
 }
 
-/** Node has no flock call. The flock command locks our descriptor, and the lock outlives that command. */
+/**
+ * Node has no flock call, so the flock command locks this process's file descriptor. The lock remains after the command
+ * exits.
+ */
 export async function tryFlock(folder: string, name: string): Promise<Release | undefined> {
   const { spawnSync } = await import('node:child_process');
   const fd = openLockFile(folder, flockPath(folder, name));
@@ -30,7 +36,7 @@ export async function tryFlock(folder: string, name: string): Promise<Release | 
   });
   if (status === 0) return () => release(fd);
   closeSync(fd);
-  // No status: a signal ended it, so try again.
+  // A null status means that a signal killed the command, so the caller should try again.
   if (!error && (status === 1 || status === null)) return undefined;
   if (error && systemCode(error) !== 'ENOENT') throw error;
   throw new NoFlock(error ? 'the flock command is missing' : `flock failed with status ${status}`);
@@ -40,7 +46,7 @@ function release(fd: number): void {
   try {
     futimesSync(fd, new Date(), new Date());
   } catch {
-    // The time is only a sign for `lockStamp`, and a read-only file takes none.
+    // Only `lockStamp` uses the modification time, and it can't be set on a read-only file.
   }
   closeSync(fd);
 }
@@ -52,7 +58,8 @@ function openLockFile(folder: string, path: string, flags = 0): number {
       return openSync(path, constants.O_RDWR | constants.O_CREAT | flags, 0o600);
     } catch (error) {
       const isReadOnly = ['EROFS', 'EACCES'].includes(systemCode(error) ?? '');
-      // Reading is enough for a lock. A folder that was always read-only, as under Nix, is itself the lock.
+      // Read access is enough to take a lock. If the config folder has always been read-only, as under Nix, there is no
+      // lock file, so the folder itself is locked.
       const readable = existsSync(dirname(path)) ? path : folder;
       if (!isReadOnly || !existsSync(readable)) throw error;
       return openSync(readable, constants.O_RDONLY | flags);

@@ -4,10 +4,13 @@ import { locksFolder } from '../state-files';
 
 export type Release = () => void;
 
-/** One way of locking. Nothing if another process holds the lock; throws if this way does not work here. */
+/**
+ * Tries to take a lock. Returns undefined if another process holds it, and throws if this method does not work on this
+ * system.
+ */
 export type LockMethod = (configFolder: string, name: string) => Promise<Release | undefined>;
 
-/** Every release locks this path: a folder with a socket on Linux, and a file elsewhere. */
+/** Every version of devlogin locks this path. It is a folder with a socket on Linux, and a file on other systems. */
 export function lockPath(configFolder: string, name: string): string {
   return join(locksFolder(configFolder), `${name}.lock`);
 }
@@ -16,7 +19,10 @@ export function flockPath(configFolder: string, name: string): string {
   return join(locksFolder(configFolder), `flock-${name}.lock`);
 }
 
-/** Changes whenever the lock has been held. Every write to a login holds it, so this says when the store is worth reading. */
+/**
+ * Returns a value that changes each time the lock has been held. Every write to a login holds the lock, so the store
+ * needs to be read again only when this value changes.
+ */
 export function lockStamp(configFolder: string, name: string): string {
   try {
     return [lockPath, flockPath]

@@ -1,5 +1,5 @@
-// A lock as a folder that holds its owner's listening socket: the kernel accepts connections for a live owner, even
-// a stopped one, and refuses them for a dead one.
+// This lock is a folder that contains a socket on which the lock's owner listens. The kernel accepts connections while
+// the owner is alive, even if it is suspended, and refuses them after it has exited.
 import { once } from 'node:events';
 import { closeSync, mkdirSync, mkdtempSync, openSync, readdirSync, renameSync } from 'node:fs';
 import { connect, createServer, type Socket } from 'node:net';
@@ -24,13 +24,13 @@ export async function trySocketLock(folder: string, name: string): Promise<Relea
     closeSync(fd);
   };
   try {
-    // No other owner has had this name, so clearing a dead owner's socket can't remove a live one's.
+    // The name is unique to this owner, so deleting the socket of an exited owner can never delete a live owner's.
     const socket = pathInFolder(fd, `${process.pid}-${Math.random().toString(36).slice(2)}`);
     await once(
       asOwner(folder, () => server.listen(socket)),
       'listening',
     ).catch(throwSocketsUnavailable);
-    // A rename replaces an empty folder only, so one contender wins.
+    // A rename can replace only an empty folder, so only one of the competing processes succeeds.
     asOwner(folder, () => renameSync(candidateFolder, path));
     return release;
   } catch (error) {
@@ -65,7 +65,7 @@ async function isListening(socket: Socket): Promise<boolean> {
   } catch (error) {
     const code = systemCode(error) ?? '';
     if (SOCKETS_UNAVAILABLE_CODES.includes(code)) throwSocketsUnavailable(error);
-    // Anything else, such as a stopped owner's full queue, is no proof of death.
+    // Other errors, such as the full connection queue of a suspended owner, do not prove that the owner has exited.
     return !NO_LISTENER_CODES.includes(code);
   } finally {
     socket.destroy();
@@ -77,7 +77,7 @@ function throwSocketsUnavailable(error: unknown): never {
   throw Object.assign(new Error(`Unix sockets don't work here (${code})`), { code });
 }
 
-/** A socket's path may be 107 bytes at most, which a long home folder exceeds. */
+/** A socket's path is limited to 107 bytes, which a long home folder exceeds. This path through /proc is short. */
 function pathInFolder(folderFd: number, name: string): string {
   return `/proc/self/fd/${folderFd}/${name}`;
 }

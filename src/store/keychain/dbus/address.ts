@@ -1,6 +1,9 @@
 import { type Context, variable } from '../../../common/context';
 
-/** The session bus's socket. Nothing if the bus has only addresses that this Node can't connect to. */
+/**
+ * Returns the path of the session bus's socket, or undefined if this version of Node can't connect to any of the bus's
+ * addresses.
+ */
 export function busPath(ctx: Context): string | undefined {
   const addresses = variable(ctx, 'DBUS_SESSION_BUS_ADDRESS');
   // cron and MCP clients set neither variable.

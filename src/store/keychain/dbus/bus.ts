@@ -4,11 +4,11 @@ import { systemCode } from '../../../common/errors';
 import { encodeCall, KINDS, type Message, type Method, readMessage } from './message';
 
 export interface Bus {
-  /** Resolves to the reply's values. */
+  /** Calls a method, and resolves to the values that it returns. */
   call<Values extends unknown[]>(method: Method, signature?: string, ...values: unknown[]): Promise<Values>;
-  /** The values of the next such signal. */
+  /** Resolves to the values of the next signal with this path and member. */
   signal<Values extends unknown[]>(path: string, member: string): Promise<Values>;
-  /** Ends the connection, and with it everything that waits on it. */
+  /** Closes the connection, and rejects every pending call and every wait for a signal. */
   close(reason: Error): void;
   isOpen(): boolean;
 }
@@ -49,7 +49,7 @@ export function connectBus(path: string): Bus {
     waiters.clear();
   }
 
-  /** The bus answers AUTH with one line of text, and then sends only messages. */
+  /** The bus responds to AUTH with one line of text. After that it sends only binary messages. */
   function receive(bytes: Uint8Array): void {
     received = Buffer.concat([received, bytes]);
     if (!authenticated) {

@@ -1,7 +1,10 @@
 // D-Bus values to bytes and back, driven by their type signature.
 // https://dbus.freedesktop.org/doc/dbus-specification.html#message-protocol-marshaling
 
-/** A `v`. An `ay` is a Buffer, a struct is a list, and a dictionary is a list of pairs. */
+/**
+ * A D-Bus variant (type `v`). Among the other types, `ay` is represented as a Buffer, a struct as an array, and a
+ * dictionary as an array of pairs.
+ */
 export interface Variant {
   signature: string;
   value: unknown;
@@ -21,7 +24,7 @@ export function encode(signature: string, values: unknown[]): Buffer {
   let bytes = Buffer.alloc(256);
   let size = 0;
 
-  /** Makes room, and returns where it starts. */
+  /** Reserves `length` bytes in the buffer, and returns their offset. */
   function reserve(length: number): number {
     size += length;
     if (size > bytes.length) bytes = Buffer.concat([bytes], size * 2);
@@ -49,7 +52,7 @@ export function encode(signature: string, values: unknown[]): Buffer {
   }
 
   function putArray(itemType: string, items: unknown[] | Buffer): void {
-    // The length comes first, and is known last.
+    // The length precedes the items, but it is known only after they have been written.
     const lengthAt = reserve(4);
     padFor(itemType);
     const start = size;
@@ -83,7 +86,7 @@ export function encode(signature: string, values: unknown[]): Buffer {
   return bytes.subarray(0, size);
 }
 
-/** Throws a RangeError if the bytes are not what the signature says. */
+/** Throws a RangeError if the bytes do not match the signature. */
 export function decode(signature: string, bytes: Buffer, littleEndian = true): unknown[] {
   let at = 0;
 
@@ -145,7 +148,7 @@ function isStruct(type: string): boolean {
   return type.startsWith('(') || type.startsWith('{');
 }
 
-/** `a{ss}(oay)b` holds three types. */
+/** Splits a signature into its complete types. For example, `a{ss}(oay)b` has three. */
 function splitTypes(signature: string): string[] {
   const types: string[] = [];
   let type = '';

@@ -21,7 +21,7 @@ export interface Message {
   member?: string;
   errorName?: string;
   replySerial?: number;
-  /** Decoded on demand, as nobody waits for most signals. */
+  /** The body is decoded on demand, because most signals are ignored. */
   body(): unknown[];
 }
 
@@ -38,7 +38,7 @@ export function encodeCall(serial: number, method: Method, signature: string, va
   return Buffer.concat([header, Buffer.alloc(alignUp(header.length, 8) - header.length), body]);
 }
 
-/** The first message in `bytes`, and what follows it. Nothing until all of it has come. */
+/** Returns the first message in `bytes` and the remaining bytes, or undefined if that message is incomplete. */
 export function readMessage(bytes: Buffer): { message: Message; rest: Buffer } | undefined {
   if (bytes.length < FIXED_BYTES) return undefined;
   const littleEndian = bytes[0] === LITTLE_ENDIAN;
