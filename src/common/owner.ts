@@ -11,17 +11,36 @@ import { nearestExisting, readIfPresent, realPath } from './files';
  */
 export function asOwner<T>(folder: string, work: () => T): T {
   if (process.geteuid?.() !== 0) return work();
-  const link = realPath(folder) === folder ? undefined : findUserSymlink(folder);
-  const base = nearestExisting(folder);
-  const owner = link ?? statSync(base);
-  const restore = owner.uid === 0 ? undefined : switchUser(owner);
-  if (!restore) return work();
+
+  const { owner, existingFolder, hasUserSymlink } = findOwner(folder);
+  if (owner.uid === 0) return work();
+
+  const switchBack = switchUser(owner);
+  if (!switchBack) return work();
   try {
-    if (link || isReachable(base)) return work();
+    // Never fall back to root if the path has a user's symbolic link, because the link could point anywhere.
+    if (hasUserSymlink || isReachable(existingFolder)) return work();
   } finally {
-    restore();
+    switchBack();
   }
-  // A host user's folder, mounted below a container's /root, is closed to that user.
+  return runAsRootThenChown(folder, owner, work);
+}
+
+/**
+ * If the path has a user's symbolic link, that user is the owner. Otherwise it is the owner of `folder`, or of its
+ * nearest existing parent if it has not been created yet.
+ */
+function findOwner(folder: string): { owner: Stats; existingFolder: string; hasUserSymlink: boolean } {
+  const symlink = realPath(folder) === folder ? undefined : findUserSymlink(folder);
+  const existingFolder = nearestExisting(folder);
+  return { owner: symlink ?? statSync(existingFolder), existingFolder, hasUserSymlink: symlink !== undefined };
+}
+
+/**
+ * The fallback for an owner who can't reach their own folder. This happens when a host user's folder is mounted below
+ * /root in a container. Root does the work, and then gives devlogin's files to the owner.
+ */
+function runAsRootThenChown<T>(folder: string, owner: Stats, work: () => T): T {
   try {
     return work();
   } finally {

@@ -46,72 +46,104 @@ const DOCUMENT_KEYS = {
   par: 'pushed_authorization_request_endpoint',
 } as const;
 
+/** Works out a provider's preset, issuer and endpoints from the user's settings and its discovery document. */
 export async function discover(ctx: Context, http: Http, request: DiscoveryRequest): Promise<Discovery> {
   const initialPreset = presetFor(request);
   const found = await findDocument(ctx, http, initialPreset, request);
-  const document = found && describesRequestedServer(request, found.document) ? found.document : undefined;
-  const preset = choosePreset(initialPreset, request, document);
-  // A preset that only the document gave away may have its own way of asking for it.
-  const needsRefetch =
-    preset !== initialPreset && preset.discoveryQuery && issuerToDiscover(preset, request) === request.issuer;
-  if (needsRefetch && !request.discoveryUrl) return discover(ctx, http, { ...request, provider: preset.name });
+  const preset = found ? choosePreset(initialPreset, request, found.document) : initialPreset;
+  if (preset !== initialPreset && needsOwnDocument(preset, request)) {
+    return discover(ctx, http, { ...request, provider: preset.name });
+  }
+
   const requestedIssuer = issuerToDiscover(initialPreset, request);
-  const issuerNames =
-    found && document ? validateIssuer(preset, requestedIssuer, found) : { issuer: requestedIssuer ?? '' };
-  // A document that does not replace such a preset describes another API than the preset's.
-  const metadata = preset.discovery === 'replaces' ? {} : (document ?? {});
-  return {
-    server: {
-      provider: preset.name,
-      ...issuerNames,
-      endpoints: resolveEndpoints(preset, metadata, request, issuerNames.issuer),
-      authMethods: asList(metadata.token_endpoint_auth_methods_supported),
-      offersDpop: metadata.dpop_signing_alg_values_supported ? true : undefined,
-    },
-    capabilities: {
-      discovered: metadata === document,
-      scopes: asList(metadata.scopes_supported),
-      grants: asList(metadata.grant_types_supported),
-      pkce: asList(metadata.code_challenge_methods_supported)?.includes('S256') ?? false,
-      registration: asText(metadata.registration_endpoint),
-      sendsIssuer: metadata.authorization_response_iss_parameter_supported === true,
-    },
-  };
+  const identity = found ? validateIssuer(preset, requestedIssuer, found) : { issuer: requestedIssuer ?? '' };
+  // If a `replaces` preset is still in use, the document describes a different API from the preset's, so ignore it.
+  const metadata = preset.discovery === 'replaces' ? undefined : found?.document;
+  return { server: buildServer(preset, request, identity, metadata), capabilities: readCapabilities(metadata) };
 }
 
-function choosePreset(initialPreset: Preset, request: DiscoveryRequest, document: Json | undefined): Preset {
-  if (!document) return initialPreset;
+/** The document may identify a provider that its URL did not, or show that a `replaces` preset is not needed. */
+function choosePreset(initialPreset: Preset, request: DiscoveryRequest, document: Json): Preset {
   if (initialPreset.discovery === 'replaces' && document[DOCUMENT_KEYS[request.start]]) return GENERIC;
-  return initialPreset === GENERIC && !request.provider ? (presetForDocument(document) ?? GENERIC) : initialPreset;
+  if (initialPreset !== GENERIC || request.provider) return initialPreset;
+  return presetForDocument(document) ?? GENERIC;
+}
+
+/**
+ * Returns true if the document must be fetched again with the preset's own query string, as for Entra. That is not
+ * done if the user gave the document's URL, or if the preset would change the issuer.
+ */
+function needsOwnDocument(preset: Preset, request: DiscoveryRequest): boolean {
+  if (!preset.discoveryQuery || request.discoveryUrl) return false;
+  return issuerToDiscover(preset, request) === request.issuer;
 }
 
 function issuerToDiscover(preset: Preset, { issuer, discoveryUrl }: DiscoveryRequest): string | undefined {
   return issuer && !discoveryUrl ? correctIssuer(preset, issuer) : issuer;
 }
 
+function buildServer(
+  preset: Preset,
+  request: DiscoveryRequest,
+  identity: Pick<Server, 'issuer' | 'publishedIssuer'>,
+  metadata: Json = {},
+): Server {
+  return {
+    provider: preset.name,
+    ...identity,
+    endpoints: resolveEndpoints(preset, metadata, request, identity.issuer),
+    authMethods: asList(metadata.token_endpoint_auth_methods_supported),
+    offersDpop: metadata.dpop_signing_alg_values_supported ? true : undefined,
+  };
+}
+
+function readCapabilities(metadata: Json | undefined): Capabilities {
+  return {
+    discovered: metadata !== undefined,
+    scopes: asList(metadata?.scopes_supported),
+    grants: asList(metadata?.grant_types_supported),
+    pkce: asList(metadata?.code_challenge_methods_supported)?.includes('S256') ?? false,
+    registration: asText(metadata?.registration_endpoint),
+    sendsIssuer: metadata?.authorization_response_iss_parameter_supported === true,
+  };
+}
+
+/** Returns undefined if there is no document for the requested server, and the login can continue without one. */
 async function findDocument(
   ctx: Context,
   http: Http,
   preset: Preset,
   request: DiscoveryRequest,
 ): Promise<FetchedDocument | undefined> {
-  const { discoveryUrl } = request;
-  if (preset.discovery === 'none' && !discoveryUrl) return undefined;
-  const issuer = issuerToDiscover(preset, request) ?? '';
-  const urls = discoveryUrl ? [discoveryUrl] : wellKnownUrls(issuer, preset, request.clientId);
-  const isOptional = hasExplicitEndpoints(request) && !discoveryUrl;
-  const isExpected = discoveryUrl !== undefined || (!isOptional && !preset.discovery);
+  if (preset.discovery === 'none' && !request.discoveryUrl) return undefined;
   try {
-    const { found, failedResponses } = await fetchFirstDocument(ctx, http, urls, 'issuer');
-    if (found) return found;
-    // Where discovery is not expected, a page in its place is just the site's catch-all.
-    const outage = failedResponses.find((response) => isOutage(response) && (isExpected || response.status >= 500));
-    if (outage) throw responseError({ preset }, outage, 'discovery');
-    if (isExpected) throw noDocumentError(request.discoveryUrl, issuer, failedResponses[0]);
+    const found = await fetchDocument(ctx, http, preset, request);
+    return found && describesRequestedServer(request, found.document) ? found : undefined;
   } catch (error) {
-    if (!isOptional || !isError(error, 'unavailable')) throw error;
+    if (!canSkipDiscovery(request) || !isError(error, 'unavailable')) throw error;
     ctx.warn(`Going on without discovery. ${error.message}`);
+    return undefined;
   }
+}
+
+/** Throws if the provider is failing, or if a required document is missing. */
+async function fetchDocument(
+  ctx: Context,
+  http: Http,
+  preset: Preset,
+  request: DiscoveryRequest,
+): Promise<FetchedDocument | undefined> {
+  const { discoveryUrl, clientId } = request;
+  const issuer = issuerToDiscover(preset, request) ?? '';
+  const urls = discoveryUrl ? [discoveryUrl] : wellKnownUrls(issuer, preset, clientId);
+  const { found, failedResponses } = await fetchFirstDocument(ctx, http, urls, 'issuer');
+  if (found) return found;
+
+  const isRequired = discoveryUrl !== undefined || (!canSkipDiscovery(request) && !preset.discovery);
+  // If no document is required, a web page at its URL is only the site's catch-all page, and not an outage.
+  const outage = failedResponses.find((response) => isOutage(response) && (isRequired || response.status >= 500));
+  if (outage) throw responseError({ preset }, outage, 'discovery');
+  if (isRequired) throw noDocumentError(discoveryUrl, issuer, failedResponses[0]);
   return undefined;
 }
 
@@ -150,8 +182,9 @@ function noDocumentError(
   return new NoDiscoveryDocument('usage', `${issuer} has no discovery document (${description}).`, hint);
 }
 
-function hasExplicitEndpoints({ endpoints, start }: DiscoveryRequest): boolean {
-  return !!endpoints.token && !!endpoints[start];
+/** Discovery is optional if the user gave the endpoints that the flow needs, and did not name a document. */
+function canSkipDiscovery({ discoveryUrl, endpoints, start }: DiscoveryRequest): boolean {
+  return !discoveryUrl && !!endpoints.token && !!endpoints[start];
 }
 
 /**
@@ -160,7 +193,7 @@ function hasExplicitEndpoints({ endpoints, start }: DiscoveryRequest): boolean {
  */
 function describesRequestedServer(request: DiscoveryRequest, document: Json): boolean {
   const { token = '' } = request.endpoints;
-  if (request.discoveryUrl || !hasExplicitEndpoints(request) || request.issuer !== new URL(token).origin) return true;
+  if (!canSkipDiscovery(request) || request.issuer !== new URL(token).origin) return true;
   const issuerMatches = withoutSlash(asText(document.issuer) ?? '') === request.issuer;
   return issuerMatches && webUrl(document.token_endpoint, request.issuer)?.href === token;
 }
