@@ -38,12 +38,12 @@ _devlogin() {
   elif [[ $current == -* ]]; then
     case $at in
       '') words='--version -V --profile -p --verbose --help -h' ;;
-      '/login') words='--issuer --client-id --scope --store --flow --profile -p --verbose --no-wait --resume --timeout --json --with-token --no-browser --qr --no-qr --audience --resource --no-default-scopes --api-url --git-host --dpop --param --register --client-secret-file --client-key --client-assertion-file --client-auth --assertion-audience --subject-token-file --subject-token-type --redirect-uri --provider --discovery-url --device-endpoint --token-endpoint --authorization-endpoint --userinfo-endpoint --revocation-endpoint --ca-file --help -h' ;;
+      '/login') words='--issuer --client-id --scope --store --flow --no-wait --resume --timeout --json --with-token --no-browser --qr --no-qr --audience --resource --no-default-scopes --api-url --git-host --dpop --param --register --client-secret-file --client-key --client-assertion-file --client-auth --assertion-audience --subject-token-file --subject-token-type --redirect-uri --provider --discovery-url --device-endpoint --token-endpoint --authorization-endpoint --userinfo-endpoint --revocation-endpoint --ca-file --profile -p --verbose --help -h' ;;
       '/token') words='--format --json --url --method --id-token --min-ttl --ignore-env --scope --audience --resource --profile -p --verbose --help -h' ;;
       '/whoami') words='--check --json --ignore-env --profile -p --verbose --help -h' ;;
       '/refresh') words='--json --profile -p --verbose --help -h' ;;
       '/logout') words='--all --no-revoke --profile -p --verbose --help -h' ;;
-      '/exec') words='--env --keep-fresh --file-env --id-token --min-ttl --ignore-env --scope --audience --resource --profile -p --verbose --proxy --api-url --allow --socket --help -h' ;;
+      '/exec') words='--env --keep-fresh --file-env --id-token --min-ttl --ignore-env --scope --audience --resource --proxy --api-url --allow --socket --profile -p --verbose --help -h' ;;
       '/proxy') words='--api-url --allow --socket --port --key-file --json --id-token --min-ttl --ignore-env --scope --audience --resource --profile -p --verbose --help -h' ;;
       '/profile') words='--profile -p --verbose --help -h' ;;
       '/profile/list') words='--json --names --profile -p --verbose --help -h' ;;

@@ -35,10 +35,8 @@ const within =
     paths.some((path) => id.replaceAll('\\', '/').includes(path));
 const groups = [
   { name: 'main', tags: ['$initial'] },
-  {
-    name: 'program',
-    test: within('src/cli/program.ts', 'commands/token.ts', 'commands/whoami.ts', 'commands/exec.ts'),
-  },
+  { name: 'run', test: within('src/cli/run.ts') },
+  { name: 'program', test: within('src/cli/program.ts') },
   { name: 'keychain', test: within('keychain/keychain.ts') },
 ];
 

@@ -1,11 +1,11 @@
-// Tokens belong to the issuer, client and endpoints that they came from.
+// A login is bound to the issuer, the client and the endpoints that its tokens came from.
 
 import type { Context } from '../common/context';
 import { isExchange } from '../common/flows';
 import { withoutSlash } from '../common/url';
 import { flagOf, type Settings } from '../config/settings';
 import type { Server } from '../oauth/server';
-import type { Binding, Login } from './record';
+import type { Binding, Login } from './login';
 
 const ENDPOINTS = ['device', 'token', 'authorization', 'userinfo', 'revocation'] as const;
 const SUBJECT_SETTINGS = ['subjectTokenFile', 'subjectTokenType'] as const;
@@ -24,7 +24,7 @@ export function bindingOf(settings: Settings, server?: Server): Binding {
   };
 }
 
-/** The name of the first setting that no longer matches the login. */
+/** Returns the name of the first setting that no longer matches the login, or undefined if all match. */
 export function changedSetting(login: Login, settings: Settings): string | undefined {
   if (settings.discoveryUrl && settings.discoveryUrl !== login.binding.discoveryUrl) return 'discovery URL';
   if (!isSameIssuer(login, settings)) return 'issuer';
@@ -34,14 +34,14 @@ export function changedSetting(login: Login, settings: Settings): string | undef
   return changed && `${changed} endpoint`;
 }
 
-/** The flags, as typed, that are for another flow than the login's. */
+/** The given flags that belong to a different flow than the login used. */
 export function flagsOfAnotherFlow({ flow, server }: Login, flags: Settings): string[] {
   if (!server) return [];
   const unused = isExchange(flow) ? [] : SUBJECT_SETTINGS.filter((name) => flags[name]).map(flagOf);
   return flags.flow && flags.flow !== flow ? [`--flow ${flags.flow}`, ...unused] : unused;
 }
 
-/** A login keeps its flow and its preset. Variables may be meant for the next login, so only flags are judged. */
+/** A login keeps its flow and its preset. Only flags get a warning, because variables may be meant for the next login. */
 export function warnOfIgnoredFlags(ctx: Context, login: Login, flags: Settings): void {
   const ignore = (flag: string, used: string): void =>
     ctx.warn(`Ignoring ${flag}: the stored login used ${used}. Log in again to change it.`);
@@ -66,6 +66,6 @@ function isSameEndpoint(
   url: string | undefined,
 ): boolean {
   if (url === binding.endpoints[name]) return true;
-  // Spelling out the address that discovery found changes nothing.
+  // Naming the URL that discovery found changes nothing.
   return url !== undefined && url === server?.endpoints[name];
 }

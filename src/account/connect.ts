@@ -1,16 +1,15 @@
-// From settings, or a stored login, to an OAuth client.
+// Makes an OAuth client from the settings or from a stored login.
 
 import { type Context, variable } from '../common/context';
 import { DevloginError } from '../common/errors';
-import { isExchange } from '../common/flows';
+import { flowOf, isExchange } from '../common/flows';
 import type { Settings } from '../config/settings';
 import { createHttp } from '../net/http';
 import { type Client, createClient } from '../oauth/client';
 import { type Discovery, discover } from '../oauth/discovery';
-import type { Server } from '../oauth/server';
 import { presetFor } from '../providers/choose';
 import { givenEndpoints } from './binding';
-import type { Login } from './record';
+import type { ProviderLogin } from './login';
 
 export const START_OF_FLOW = {
   device: 'device',
@@ -24,7 +23,10 @@ export function environmentSecret(ctx: Context): string | undefined {
   return variable(ctx, 'DEVLOGIN_CLIENT_SECRET');
 }
 
-/** The issuer given, else the hosted service's, else the token endpoint's origin. A discovery URL leaves it to the document. */
+/**
+ * The given issuer, or else the preset's, or else the token endpoint's origin. With a discovery URL and no issuer it is
+ * undefined, because the discovery document names it.
+ */
 export function issuerOf(settings: Settings): string | undefined {
   const { issuer, discoveryUrl, tokenEndpoint } = settings;
   if (issuer || discoveryUrl) return issuer;
@@ -58,21 +60,16 @@ export function discoverFor(
     ...settings,
     issuer: issuerOf(settings),
     endpoints: givenEndpoints(settings),
-    start: START_OF_FLOW[settings.flow ?? 'device'],
+    start: START_OF_FLOW[flowOf(settings)],
   });
 }
 
-/** The login's own server and client id are used, so its secrets go nowhere else whatever the settings say. */
-export function clientOf(
-  ctx: Context,
-  settings: Settings,
-  login: Pick<Login, 'binding' | 'flow' | 'clientSecret' | 'dpopKey'>,
-  server: Server,
-): Client {
+/** Uses the login's own endpoints and client id, so that changed settings can't send its secrets elsewhere. */
+export function clientOf(ctx: Context, settings: Settings, login: ProviderLogin): Client {
   return createClient(
     ctx,
     createHttp(ctx, settings.caFile),
-    server,
+    login.server,
     {
       id: login.binding.clientId,
       secret: login.clientSecret,
@@ -84,6 +81,6 @@ export function clientOf(
       subjectType: settings.subjectTokenType,
       dpopKey: login.dpopKey,
     },
-    login.flow === 'token' ? undefined : login.flow,
+    login.flow,
   );
 }

@@ -1,37 +1,69 @@
-// A login's record before it has any token.
+// Builds a new login from the settings, and adds its first tokens.
 
-import { isExchange, isUnattended } from '../common/flows';
+import type { Context } from '../common/context';
+import { DevloginError } from '../common/errors';
+import { flowOf, isExchange, isUnattended } from '../common/flows';
 import type { DpopKey } from '../common/token';
+import { describeToken, jwtPart } from '../common/token';
 import type { Settings } from '../config/settings';
 import type { Client } from '../oauth/client';
 import type { Discovery } from '../oauth/discovery';
 import { OPENID_SCOPES } from '../oauth/scopes';
+import type { Server } from '../oauth/server';
+import type { TokenResponse } from '../oauth/token-response';
 import { presetFor } from '../providers/choose';
 import { bindingOf } from './binding';
 import { issuerOf } from './connect';
-import type { Login } from './record';
+import { isValidFor } from './freshness';
+import type { Login, ProviderLogin } from './login';
 import { targetOf } from './target';
 
-export function loginWithoutTokens(settings: Settings, discovery?: Discovery, clientSecret?: string): Login {
-  const flow = discovery ? (settings.flow ?? 'device') : 'token';
-  const defaults = discovery && !isUnattended(flow) && !settings.noDefaultScopes ? defaultScopes(discovery) : [];
-  const isImplied = settings.issuer !== undefined && settings.issuer === issuerOf({ ...settings, issuer: undefined });
+export function loginWithoutTokens(settings: Settings, discovery: Discovery, clientSecret?: string): ProviderLogin {
+  const flow = flowOf(settings);
+  const defaults = isUnattended(flow) || settings.noDefaultScopes ? [] : defaultScopes(discovery);
   return {
-    binding: { ...bindingOf(settings, discovery?.server), implied: isImplied || undefined },
+    ...commonFields(settings, discovery.server),
     flow,
-    server: discovery?.server,
-    target: targetOf(settings),
-    askedScope: [...new Set([...defaults, ...(settings.scope ?? [])])],
+    server: discovery.server,
+    requestedScope: [...new Set([...defaults, ...(settings.scope ?? [])])],
     claims: flow === 'client-credentials' ? { sub: settings.clientId } : {},
-    others: [],
-    dpopKey: discovery && settings.dpop ? newDpopKey() : undefined,
+    dpopKey: settings.dpop ? newDpopKey() : undefined,
     clientSecret: settings.clientAuth === 'none' ? undefined : clientSecret,
   };
 }
 
-/** After an exchange, the login is whoever the token that was presented names. */
-export function withSubject(login: Login, { assertedSubject }: Client): Login {
+export function pastedLogin(ctx: Context, settings: Settings, value: string): Login {
+  const token = describeToken(value, ctx.now());
+  if (!isValidFor(token, ctx.now())) {
+    throw new DevloginError('usage', 'That token has expired already.', 'Get a new one. Nothing was changed.');
+  }
+  const claims = jwtPart(value, 'claims') ?? {};
+  const requestedScope = settings.scope ?? [];
+  return withTokens({ ...commonFields(settings), flow: 'token', requestedScope, claims }, { token });
+}
+
+export function withTokens<L extends Login>(login: L, { token, refreshToken, idToken }: TokenResponse): L {
+  // RFC 6749 §5.1: a response without a scope grants the requested scope.
+  const grantedScope = token.scope ?? (login.requestedScope.join(' ') || undefined);
+  return { ...login, token: { ...token, scope: grantedScope }, grantedScope, refreshToken, idToken };
+}
+
+/** After an exchange, the user is the subject of the token that was presented. */
+export function withSubject(login: ProviderLogin, { assertedSubject }: Client): ProviderLogin {
   return isExchange(login.flow) ? { ...login, claims: { sub: assertedSubject } } : login;
+}
+
+function commonFields(
+  settings: Settings,
+  server?: Server,
+): Pick<Login, 'status' | 'binding' | 'target' | 'additionalTokens'> {
+  const isImplied = settings.issuer !== undefined && settings.issuer === issuerOf({ ...settings, issuer: undefined });
+  return {
+    status: { state: 'active' },
+    binding: { ...bindingOf(settings, server), implied: isImplied || undefined },
+    target: targetOf(settings),
+    additionalTokens: [],
+  };
 }
 
 function newDpopKey(): DpopKey {
@@ -42,7 +74,7 @@ function newDpopKey(): DpopKey {
 function defaultScopes({ server, capabilities }: Discovery): string[] {
   const preset = presetFor(server);
   const usual = preset.scopes ?? OPENID_SCOPES;
-  // A provider that may have no discovery may not speak OpenID either.
+  // A provider whose discovery is optional may not support OpenID Connect either.
   const listed = capabilities.scopes ?? (preset.discovery === 'optional' ? [] : usual);
   return usual.filter((scope) => listed.includes(scope));
 }

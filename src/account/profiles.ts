@@ -6,15 +6,15 @@ import { type Config, readConfig } from '../config/read';
 import { assertEditable, type Edit, writeConfig } from '../config/write';
 import { checkLock, type Lock, withLock } from '../store/lock/lock';
 
-/** `plan` gives the edits that a config needs. With none, nothing is locked or written. */
+/** `plan` returns the edits that a config needs. If there are none, nothing is locked or written. */
 export async function editConfig(ctx: Context, plan: (config: Config) => Edit[] | Promise<Edit[]>): Promise<void> {
   const before = await readConfig(ctx);
   const edits = await plan(before);
   if (edits.length === 0) return;
   assertEditable(before, edits);
-  await withLock(ctx, configLock(before), async () => {
+  await withLock(ctx, configLock(before), async (lock) => {
     const config = await readConfig(ctx);
-    writeConfig(config, await plan(config));
+    writeConfig(config, await plan(config), lock);
   });
 }
 

@@ -1,87 +1,41 @@
-// The stored form of a login. Every later release must read it: see docs/reference.md before changing it.
+// The stored form of a login and a pending login. Every later release must be able to read what this file writes, so
+// its keys never change. docs/reference.md describes the format.
 
-import { DevloginError, type ErrorCode } from '../common/errors';
+import { DevloginError } from '../common/errors';
 import { isExchange } from '../common/flows';
 import { isObject, isTooDeep, type Json, parseObject } from '../common/json';
-import { type DpopKey, isTokenText, type Token } from '../common/token';
-import type { Settings } from '../config/settings';
-import type { BrowserRequest } from '../oauth/grants/authorization-code';
-import type { DeviceAuthorization } from '../oauth/grants/device';
-import type { RegistrationManagement } from '../oauth/register';
-import type { Server } from '../oauth/server';
-import type { TokenResponse } from '../oauth/token-response';
+import { isTokenText } from '../common/token';
+import type { AuthorizationRequest, Login, PendingLogin, PendingStatus } from './login';
 
 const NEWEST_VERSION = 2;
 
-/** Which API a token is for, as the settings name it. */
-export type TokenTarget = Pick<Settings, 'scope' | 'audience' | 'resource'>;
-
-/** The settings that the tokens came from. */
-export interface Binding {
-  /** The issuer as typed and as corrected. */
-  issuers: string[];
-  clientId?: string;
-  discoveryUrl?: string;
-  /** The provider's name or the token endpoint implies the issuer, so the settings need not give it. */
-  implied?: boolean;
-  /** Only those that the user gave. */
-  endpoints: Server['endpoints'];
-}
-
-export interface Login {
-  binding: Binding;
-  /** `token`: pasted with --with-token, so it has no server and is never sent anywhere. */
-  flow: NonNullable<Settings['flow']> | 'token';
-  server?: Server;
-  target: TokenTarget;
-  /** The scopes sent, defaults included. */
-  askedScope: string[];
-  grantedScope?: string;
-  claims: Json;
-  /** Absent once a tool has reported it rejected. */
-  token?: Token;
-  /** Tokens for other APIs, newest first. */
-  others: { key: string; token: Token }[];
-  refreshToken?: string;
-  idToken?: string;
-  clientSecret?: string;
-  dpopKey?: DpopKey;
-  /** The refresh token has served another API, so a refresh must name its scope. */
-  shared?: boolean;
-  /** The provider last said that the grant is dead. It is kept, as some say so for passing reasons. */
-  refused?: boolean;
-  /** When it said so, and in which words. */
-  refusal?: { at: number; said: string };
-  /** Why the last ID token was dropped. */
-  idTokenFault?: string;
-  /** Userinfo did not take the token even when it was new, so its verdict means nothing. */
-  noUserinfo?: boolean;
-  /** RFC 7592: where a client that devlogin registered is managed, and the token to do it with. */
-  registration?: RegistrationManagement;
-  /** The next login. It shares this record, so that one atomic write keeps both whole. */
+/** Both parts share one record, so that one atomic write keeps them consistent. */
+export interface LoginRecord {
+  login?: Login;
   pending?: PendingLogin;
 }
 
-/** A login that waits for the person. It has `device` or `browser`. */
-export interface PendingLogin {
-  settings: Settings;
-  /** As it will be, but for its tokens. */
-  login: Login;
-  startedAt: number;
-  expiresAt: number;
-  device?: DeviceAuthorization;
-  polledAt?: number;
-  browser?: BrowserRequest;
-  /** The tokens, from the moment that the code is spent until they are checked and stored. */
-  grant?: TokenResponse;
-  /** The record holds the new login, and only the config remains to be written. */
-  stored?: boolean;
-  /** Why it failed, kept until `login --resume` has said so. */
-  ended?: { code: ErrorCode; message: string; hint: string };
-}
+type RenamedField = 'status' | 'requestedScope' | 'additionalTokens' | 'usedForAdditionalTokens' | 'idTokenProblem';
 
-/** What a record holds: a login, or only a pending one. */
-export type Stored = Login | { binding?: undefined; pending: PendingLogin };
+type StoredLogin = Omit<Login, RenamedField> & {
+  askedScope: Login['requestedScope'];
+  others: Login['additionalTokens'];
+  shared?: boolean;
+  idTokenFault?: string;
+  refused?: boolean;
+  /** The first release stored only `refused`. */
+  refusal?: { at: number; said: string };
+};
+
+type StoredPending = Omit<PendingLogin, 'status' | 'request' | 'login'> & {
+  login: StoredLogin;
+  device?: Extract<AuthorizationRequest, { flow: 'device' }>['device'];
+  polledAt?: number;
+  browser?: Extract<AuthorizationRequest, { flow: 'browser' }>['browser'];
+  grant?: Extract<PendingStatus, { state: 'approved' }>['tokens'];
+  stored?: boolean;
+  ended?: Extract<PendingStatus, { state: 'failed' }>['error'];
+};
 
 export class DamagedRecord extends DevloginError {
   constructor(place: string) {
@@ -90,27 +44,60 @@ export class DamagedRecord extends DevloginError {
   }
 }
 
-/** The version is the lowest that reads the record rightly, so that an older release can share the store. */
-export function formatRecord(record: Stored): string {
-  const fitsFirst = record.binding && !record.dpopKey && !isExchange(record.flow);
-  return JSON.stringify({ version: fitsFirst ? 1 : 2, ...record });
+/** Writes the lowest version that can represent the record, so that an older release can share the store. */
+export function formatRecord({ login, pending }: LoginRecord): string {
+  const isVersion1 = login && !login.dpopKey && !isExchange(login.flow);
+  return JSON.stringify({
+    version: isVersion1 ? 1 : 2,
+    ...(login && formatLogin(login)),
+    pending: pending && formatPending(pending),
+  });
+}
+
+function formatLogin(login: Login): StoredLogin {
+  const { status, requestedScope, additionalTokens, usedForAdditionalTokens, idTokenProblem, ...rest } = login;
+  return {
+    ...rest,
+    askedScope: requestedScope,
+    others: additionalTokens,
+    shared: usedForAdditionalTokens,
+    idTokenFault: idTokenProblem,
+    ...(status.state === 'refused' && { refused: true, refusal: { at: status.at, said: status.description } }),
+  };
+}
+
+function formatPending({ status, request, login, ...rest }: PendingLogin): StoredPending {
+  const { flow: _flow, ...requestFields } = request;
+  return {
+    ...rest,
+    ...requestFields,
+    login: formatLogin(login),
+    grant: status.state === 'approved' ? status.tokens : undefined,
+    stored: status.state === 'saved' || undefined,
+    ended: status.state === 'failed' ? status.error : undefined,
+  };
 }
 
 /**
- * The record in a form that no keychain alters. A GNOME Keyring with no password unescapes backslashes, and KeePassXC
- * fills in placeholders such as {TITLE}.
+ * Wraps a record in base64 if a keychain might alter it. A GNOME Keyring with no password unescapes backslashes, and
+ * KeePassXC fills in placeholders such as {TITLE}.
  */
 export function encodeForKeychain(record: string): string {
   const isAtRisk = /[^ -~]|\\|\{[^"}]/.test(record);
   return isAtRisk ? JSON.stringify({ version: 2, base64: Buffer.from(record).toString('base64') }) : record;
 }
 
-export function parseRecord(text: string, place: string): Stored {
+export function parseRecord(text: string, place: string): LoginRecord {
   const outer = parseVersioned(text, place);
   const record =
     typeof outer.base64 === 'string' ? parseVersioned(Buffer.from(outer.base64, 'base64').toString(), place) : outer;
-  if (!(isLogin(record) || isPendingAlone(record)) || isTooDeep(record)) throw new DamagedRecord(place);
-  return record;
+  if (isTooDeep(record)) throw new DamagedRecord(place);
+  const { pending: storedPending, ...storedLogin } = record;
+  // A damaged pending login is ignored, because it must not make a good login unusable.
+  const pending = isStoredPending(storedPending) ? parsePending(storedPending) : undefined;
+  if (isStoredLogin(storedLogin)) return { login: parseLogin(storedLogin), pending };
+  if (pending && storedLogin.binding === undefined) return { pending };
+  throw new DamagedRecord(place);
 }
 
 function parseVersioned(text: string, place: string): Json {
@@ -123,7 +110,37 @@ function parseVersioned(text: string, place: string): Json {
   return record;
 }
 
-function isLogin(record: Json): record is Json & Login {
+function parseLogin(stored: StoredLogin): Login {
+  const { askedScope, others, shared, idTokenFault, refused, refusal, flow, server, ...rest } = stored;
+  return {
+    ...rest,
+    ...(server && flow !== 'token' ? { flow, server } : { flow: 'token' }),
+    status: refused
+      ? { state: 'refused', at: refusal?.at ?? 0, description: refusal?.said ?? '' }
+      : { state: 'active' },
+    requestedScope: askedScope,
+    additionalTokens: others,
+    usedForAdditionalTokens: shared,
+    idTokenProblem: idTokenFault,
+  };
+}
+
+function parsePending(stored: StoredPending): PendingLogin | undefined {
+  const { device, polledAt, browser, grant: _grant, stored: _stored, ended: _ended, ...rest } = stored;
+  const login = parseLogin(stored.login);
+  const request: AuthorizationRequest | undefined = device
+    ? { flow: 'device', device, polledAt }
+    : browser && { flow: 'browser', browser };
+  return request && login.server && { ...rest, login, request, status: parsePendingStatus(stored) };
+}
+
+function parsePendingStatus({ ended, grant, stored }: StoredPending): PendingStatus {
+  if (ended) return { state: 'failed', error: ended };
+  if (grant) return { state: 'approved', tokens: grant };
+  return { state: stored ? 'saved' : 'waiting' };
+}
+
+function isStoredLogin(record: Json): record is Json & StoredLogin {
   const { binding, server, token, others } = record;
   return (
     isObject(binding) &&
@@ -138,13 +155,10 @@ function isLogin(record: Json): record is Json & Login {
   );
 }
 
-function isPendingAlone(record: Json): record is Json & { pending: PendingLogin } {
-  return record.binding === undefined && isPending(record.pending);
-}
-
-export function isPending(pending: unknown): pending is PendingLogin {
+function isStoredPending(pending: unknown): pending is StoredPending {
   if (!isObject(pending) || !isObject(pending.settings) || !isObject(pending.login)) return false;
-  return isLogin(pending.login) && Number.isFinite(pending.expiresAt) && isObject(pending.device ?? pending.browser);
+  const request = pending.device ?? pending.browser;
+  return isStoredLogin(pending.login) && Number.isFinite(pending.expiresAt) && isObject(request);
 }
 
 function isToken(token: unknown): boolean {

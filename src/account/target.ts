@@ -1,9 +1,10 @@
-// Which of a login's tokens is wanted.
+// Selects the primary token, an additional token or the ID token of a login.
+
 import { splitList } from '../common/text';
 import { describeToken, type Token, withDpopKey } from '../common/token';
 import type { Profile } from '../config/profile';
 import type { Settings } from '../config/settings';
-import type { Login, TokenTarget } from './record';
+import type { Login, TokenTarget } from './login';
 
 export function targetOf({ scope, audience, resource }: Settings): TokenTarget {
   return { scope, audience, resource };
@@ -13,21 +14,21 @@ export function namesTarget({ scope, audience, resource }: Settings): boolean {
   return !!(scope || audience || resource);
 }
 
-/** What the settings ask for that the login did not. Nothing means the login's own token. */
+/** The target of the additional token that the settings request. Returns undefined if they mean the primary token. */
 export function additionalTarget(login: Login, { settings, given }: Profile): TokenTarget | undefined {
   const { scope, audience, resource } = settings;
   const isNewAudience = audience !== undefined && audience !== login.target.audience;
   const isNewResource = resource !== undefined && !sameSet(resource, login.target.resource);
   if (isNewAudience || isNewResource) {
-    // The profile's other settings describe its own API, so another API gets only what was given with it.
+    // The saved settings describe the primary token, so another API gets only the settings that were given with it.
     return {
       scope: given.scope,
       audience: isNewAudience ? audience : given.audience,
       resource: isNewResource ? resource : given.resource,
     };
   }
-  const isOwnScope = sameSet(scope, login.target.scope) || sameSet(scope, splitList(login.grantedScope));
-  return scope && !isOwnScope ? { scope } : undefined;
+  const isPrimaryScope = sameSet(scope, login.target.scope) || sameSet(scope, splitList(login.grantedScope));
+  return scope && !isPrimaryScope ? { scope } : undefined;
 }
 
 export function keyOf({ scope, audience, resource }: TokenTarget): string {
@@ -41,8 +42,8 @@ export function storedToken(
   now: number,
 ): Token | undefined {
   if (idToken) return login.idToken === undefined ? undefined : describeToken(login.idToken, now);
-  const other = additionalTarget(login, profile);
-  const token = other ? login.others.find(({ key }) => key === keyOf(other))?.token : login.token;
+  const target = additionalTarget(login, profile);
+  const token = target ? login.additionalTokens.find(({ key }) => key === keyOf(target))?.token : login.token;
   return token && withDpopKey(token, login.dpopKey);
 }
 

@@ -11,7 +11,7 @@ export function proxyVariables({ url, key, socket }: RunningProxy): Env {
   return { AGENT_API_URL: url, [TOKEN_VARIABLE]: key, AGENT_API_SOCKET: socket };
 }
 
-/** `file` is the kept-fresh file, and the names that hold its path besides the usual one. */
+/** `file` is the token file of --keep-fresh, and the extra variables that get its path. */
 export function withToken(
   own: Env,
   names: string[],
@@ -20,14 +20,14 @@ export function withToken(
   file?: { path: string; names: string[] },
 ): Env {
   const env = without(own, ['DEVLOGIN_CLIENT_SECRET']);
-  const apiUrl = source.kind === 'account' ? source.account.profile.settings.apiUrl : source.request.flags.apiUrl;
+  const apiUrl = source.kind === 'variable' ? source.request.flags.apiUrl : source.account.profile.settings.apiUrl;
   if (apiUrl) env.AGENT_API_URL = apiUrl;
   for (const name of names) env[name] = token;
   if (names.includes(TOKEN_VARIABLE)) {
     const execInfo = execInfoFor(source);
     env[EXEC_INFO_VARIABLE] = execInfo && formatExecInfo(token, { ...execInfo, file: file?.path ?? execInfo.file });
     // An outer exec's file holds another token than this one.
-    if (source.kind === 'account') env[FILE_VARIABLE] = undefined;
+    if (source.kind !== 'variable') env[FILE_VARIABLE] = undefined;
   }
   for (const name of file ? [FILE_VARIABLE, ...file.names] : []) env[name] = file?.path;
   return env;
@@ -42,7 +42,7 @@ export function withProxy(own: Env, names: string[], proxy: RunningProxy, token:
   const env = without(own, ['DEVLOGIN_CLIENT_SECRET', EXEC_INFO_VARIABLE, ...JOB_IDENTITY_VARIABLES, ...copies]);
   Object.assign(env, proxyVariables(proxy), { [TOKEN_VARIABLE]: undefined });
   for (const name of names) env[name] = proxy.key;
-  // Otherwise curl and others would send the key to the company's proxy.
+  // Otherwise curl and others would send the key to the outbound proxy.
   if (Object.keys(env).some((name) => /^(http|all)_proxy$/i.test(name))) {
     const exceptions = env.no_proxy || env.NO_PROXY;
     env.no_proxy = exceptions === '*' ? exceptions : [exceptions, '127.0.0.1'].filter(Boolean).join(',');
@@ -57,11 +57,11 @@ function without(env: Env, names: string[]): Env {
   return Object.fromEntries(Object.entries(env).filter(([name]) => !dropped.includes(name.toUpperCase())));
 }
 
-/** Nothing for a token from outside, which stays one. */
+/** Returns undefined for a token that the user set, so that a nested devlogin treats it as the user's too. */
 function execInfoFor(source: TokenSource): ExecInfo | undefined {
   if (source.kind === 'variable') return source.execInfo;
   const { account, request } = source;
-  return account.source === 'env'
+  return source.kind === 'credentials'
     ? {}
     : { profile: account.profile.name, flags: request.flags, idToken: request.idToken };
 }

@@ -36,14 +36,14 @@ export async function runChild(cli: Cli, [command = '', ...args]: string[], env:
   }
 }
 
-/** A terminal sends its keys' signals to the child as well, and a second Ctrl-C means "abort" to many tools. */
+/** A terminal sends Ctrl-C to the child as well, and a second Ctrl-C means "abort" to many tools. */
 function sharesKeyboard(): boolean {
   return process.platform === 'win32' || process.getBuiltinModule('node:tty').isatty(0);
 }
 
 /** cross-spawn runs .cmd shims through cmd.exe, with the quoting that it needs. */
 async function windowsSpawn(command: string): Promise<typeof spawn> {
-  // It would also hand an unknown command to cmd.exe, so this throws ENOENT first.
+  // It would also pass an unknown command to cmd.exe, so this throws ENOENT first.
   await (await import('which')).default(command);
   return (await import('cross-spawn')).default as typeof spawn;
 }

@@ -13,7 +13,7 @@ export interface Cli extends Context {
   stdin(): NodeJS.ReadStream;
   /** Data, on stdout. */
   print(line: string): void;
-  /** Words for a person, on stderr. Pass others' text through `plain` first. */
+  /** A message for the user, on stderr. Pass text from outside through `printable` first. */
   say(line: string): void;
 }
 
@@ -47,7 +47,7 @@ export function createCli(env: NodeJS.ProcessEnv): Cli {
   return cli;
 }
 
-/** Goes round process.stdout where it can: setting that up for a pipe costs a tenth of Node's start-up. */
+/** Avoids process.stdout where it can, because setting that up for a pipe costs a tenth of Node's start-up. */
 function writeOut(text: string): void {
   let rest = Buffer.from(text);
   try {

@@ -1,4 +1,4 @@
-// The one way by which a token leaves devlogin.
+// Gets the token that a command prints or passes on.
 
 import { DevloginError } from '../common/errors';
 import type { Token } from '../common/token';
@@ -11,18 +11,18 @@ import type { Cli } from './context';
 export function getToken(cli: Cli, request: TokenRequest): Promise<{ token: Token; source: TokenSource }> {
   return withSource(cli, request, async (source) => {
     const token = await validToken(cli, source);
-    mask(cli, token);
+    maskInCi(cli, token);
     return { token, source };
   });
 }
 
 /** Makes a CI log hide the token. */
-export function mask(cli: Cli, token: Token): void {
+export function maskInCi(cli: Cli, token: Token): void {
   const line = maskLine(cli, token.value);
   if (line) cli.say(line);
 }
 
-/** For the ways of handing a token over that can't carry a proof. */
+/** For output formats that can't include a DPoP proof. */
 export function assertBearer({ dpopKey }: Token): void {
   if (!dpopKey) return;
   const hint =

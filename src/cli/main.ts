@@ -8,7 +8,7 @@ async function main(args: string[]): Promise<void> {
   try {
     // A bare `token` has nothing to parse, and runs thousands of times.
     if (args.length === 1 && args[0] === 'token') cli.print((await getToken(cli, { flags: {} })).token.value);
-    else await (await import('./program')).run(cli, args);
+    else await (await import('./run')).run(cli, args);
   } catch (error) {
     cli.exitCode = report(cli, error);
   }

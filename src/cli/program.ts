@@ -1,16 +1,48 @@
-// Parses the command line and runs the command.
-import { Command, CommanderError } from 'commander';
+// Reads any command line with commander, which also prints the help and explains mistakes.
+
+import { Argument, CommanderError, InvalidArgumentError, Option, Command as Parser } from 'commander';
 import { version } from '../../package.json';
 import { DevloginError, EXIT_CODES } from '../common/errors';
-import { COMMANDS } from './commands';
+import { flagOf } from '../config/settings';
+import type { Arguments, Command, Flag, Invocation } from './command';
+import { loadCommands } from './commands/index';
 import type { Cli } from './context';
 import { asSentence } from './format';
-import { addCommonOptions, FIRST_LOGIN } from './options';
 
-/** Commands that are not `wanted` get only their name and summary, which saves loading them. */
-export async function createProgram(cli: Cli, wanted: (name: string) => boolean = () => true): Promise<Command> {
-  const program = new Command('devlogin')
-    .description('Sign in to any OAuth 2.0 provider, and hand valid tokens to scripts.')
+/** Returns undefined if the help or the version was printed, so that there is nothing to run. */
+export async function readWithCommander(cli: Cli, args: string[]): Promise<Invocation | undefined> {
+  const program = createProgram(cli);
+  let current = program;
+  let invocation: Invocation | undefined;
+
+  function declare(parser: Parser, command: Command): void {
+    describe(parser, command);
+    parser.hook('preSubcommand', (_parent, subcommand) => {
+      current = subcommand;
+    });
+    for (const [name, subcommand] of Object.entries(command.subcommands ?? {}))
+      declare(parser.command(name), subcommand);
+    if (!command.run) return;
+    parser.action(() => {
+      invocation = { command, values: valuesOf(parser), operands: parser.args };
+    });
+  }
+
+  declare(program, await loadCommands((name) => args.includes(name)));
+  try {
+    program.parse(args, { from: 'user' });
+  } catch (error) {
+    if (!(error instanceof CommanderError)) throw error;
+    if (error.exitCode === 0) return undefined;
+    if (error.code !== 'commander.help') throw usageError(error, current);
+    // The help was printed because the command is missing.
+    cli.exitCode = EXIT_CODES.usage;
+  }
+  return invocation;
+}
+
+function createProgram(cli: Cli): Parser {
+  return new Parser('devlogin')
     .version(version, '-V, --version', 'print the version')
     .helpOption('-h, --help', 'show this help')
     .helpCommand('help [command]', "show a command's help")
@@ -19,48 +51,66 @@ export async function createProgram(cli: Cli, wanted: (name: string) => boolean 
     .configureOutput({
       writeOut: (text) => cli.print(text.replace(/\n$/, '')),
       outputError: () => {},
-      // Help is plain and 80 wide, so there is no need to set up process.stdout and ask it.
+      // The help has no colours and is 80 columns wide, which avoids the cost of setting up process.stdout.
       getOutHelpWidth: () => 80,
       getOutHasColors: () => false,
     })
     .configureHelp({
       subcommandTerm: (command) => command.name(),
       commandDescription: (command) => asSentence(command.description() || command.summary()),
-    })
-    .hook('preAction', (_program, command) => {
-      cli.verbose = command.optsWithGlobals().verbose === true;
-      cli.signals.trap();
     });
-  for (const [name, summary, load] of COMMANDS) {
-    const command = program.command(name).summary(summary);
-    if (wanted(name)) (await load()).define(command, cli, () => createProgram(cli));
-  }
-  addCommonOptions(program, FIRST_LOGIN, 'devlogin token', 'devlogin exec -- ./deploy.sh');
-  return program;
 }
 
-export async function run(cli: Cli, args: string[]): Promise<void> {
-  const program = await createProgram(cli, (name) => args.includes(name));
-  let current: Command = program;
-  const follow = (command: Command): void => {
-    command.hook('preSubcommand', (_parent, subcommand) => {
-      current = subcommand;
-    });
-    command.commands.forEach(follow);
-  };
-  follow(program);
-  try {
-    await program.parseAsync(args, { from: 'user' });
-  } catch (error) {
-    if (!(error instanceof CommanderError)) throw error;
-    // Help or the version has been printed; help that nobody asked for is a usage error.
-    if (error.exitCode === 0) return;
-    if (error.code !== 'commander.help') throw usageError(error, current);
-    cli.exitCode = EXIT_CODES.usage;
+function describe(
+  parser: Parser,
+  { summary = '', description = '', usage, operands = [], flags, examples }: Command,
+): void {
+  parser.summary(summary).description(description);
+  parser.addHelpText('after', [examples.length > 1 ? '\nExamples:' : '\nExample:', ...examples].join('\n  '));
+  if (usage) parser.usage(usage);
+  for (const { name, help, required, rest, choices } of operands) {
+    const term = rest ? `${name}...` : name;
+    const argument = new Argument(required ? `<${term}>` : `[${term}]`, help);
+    parser.addArgument(choices ? argument.choices(choices) : argument);
+    if (rest) parser.passThroughOptions();
+  }
+  for (const [name, flag] of Object.entries(flags)) {
+    for (const option of optionsFor(name, flag)) parser.addOption(flag.group ? option.helpGroup(flag.group) : option);
   }
 }
 
-function usageError(error: CommanderError, command: Command): DevloginError {
+function optionsFor(name: string, flag: Flag): Option[] {
+  const { help, short, value, choices, suggestions, conflicts = [], negation, hidden = false } = flag;
+  const option = new Option(
+    [short && `-${short},`, flagOf(name), value && `<${value}>`].filter(Boolean).join(' '),
+    help,
+  );
+  // A flag such as --no-wait has that name, and is not the negation of another flag.
+  option.negate = false;
+  option.argChoices = (choices ?? suggestions)?.slice();
+  option.conflicts([...conflicts]).hideHelp(hidden);
+  if (value) {
+    option.argParser((text, earlier: string[] = []) => {
+      if (choices && !choices.includes(text))
+        throw new InvalidArgumentError(`Allowed choices are ${choices.join(', ')}.`);
+      return [...earlier, text];
+    });
+  }
+  return negation ? [option, new Option(`--no-${flagOf(name).slice(2)}`, negation)] : [option];
+}
+
+/** The values of a flag that was also given before the command's name come last, so they take precedence. */
+function valuesOf(parser: Parser | null): Arguments['values'] {
+  if (!parser) return {};
+  const values = { ...parser.opts<Arguments['values']>() };
+  for (const [name, outer] of Object.entries(valuesOf(parser.parent))) {
+    const own = values[name];
+    values[name] = Array.isArray(own) && Array.isArray(outer) ? [...own, ...outer] : outer;
+  }
+  return values;
+}
+
+function usageError(error: CommanderError, command: Parser): DevloginError {
   const [first = '', suggestion] = error.message.replace(/^error: /, '').split('\n');
   // What follows a mistyped flag may be a secret.
   const cause = first.replace(/^(unknown option '(?:--[^=]*|-.)).*'$/, "$1'");

@@ -1,4 +1,4 @@
-const ENDING: NodeJS.Signals[] = ['SIGHUP', 'SIGINT', 'SIGTERM'];
+const TERMINATING: NodeJS.Signals[] = ['SIGHUP', 'SIGINT', 'SIGTERM'];
 
 /** The exit status that shells give a process ended by this signal. */
 export function statusAfter(signal: NodeJS.Signals): number {
@@ -6,11 +6,11 @@ export function statusAfter(signal: NodeJS.Signals): number {
 }
 
 export interface Signals {
-  /** From now on, a signal exits in good order with 128 plus its number. */
+  /** From now on, a signal exits cleanly with 128 plus its number. */
   trap(): void;
-  /** Holds signals back until `work` has ended. */
+  /** Delays signals until `work` has ended. */
   defer<T>(work: () => Promise<T>): Promise<T>;
-  /** From now on they are not this process's to act on, as under `exec`. */
+  /** From now on, signals are ignored. Under `exec`, the command handles them. */
   ignore(): void;
 }
 
@@ -27,7 +27,7 @@ export function createSignals(): Signals {
   function trap(): void {
     if (trapped) return;
     trapped = true;
-    for (const signal of ENDING) {
+    for (const signal of TERMINATING) {
       process.on(signal, () => {
         pending ??= signal;
         act();

@@ -4,6 +4,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { applyEdits, modify } from 'jsonc-parser';
 import { DevloginError, messageOf, systemCode } from '../common/errors';
 import { realPath } from '../common/files';
+import type { HeldLock } from '../common/held-lock';
 import { isObject } from '../common/json';
 import { asOwner } from '../common/owner';
 import { assertWritable, replaceFile } from '../common/write-files';
@@ -23,7 +24,7 @@ export function profileEdits(config: Config, name: string, settings: Settings, u
   return isFirst ? [[['defaultProfile'], name], ...edits] : edits;
 }
 
-/** Throws now if saving these edits later would plainly fail. */
+/** Throws now if saving these edits later would certainly fail. */
 export function assertEditable(config: Config, edits: Edit[]): void {
   if (edited(config, edits) === config.text) return;
   withFile(config, edits, (path) => {
@@ -39,8 +40,8 @@ export function assertEditable(config: Config, edits: Edit[]): void {
   });
 }
 
-/** Edits the file, keeping comments, line endings, its mode and any link to it. Hold the config's lock. */
-export function writeConfig(config: Config, edits: Edit[]): void {
+/** Edits the file, and keeps its comments, its line endings, its mode and any symbolic link to it. */
+export function writeConfig(config: Config, edits: Edit[], _lock: HeldLock): void {
   const text = edited(config, edits);
   if (text === config.text) return;
   withFile(config, edits, (path) => {
@@ -58,12 +59,12 @@ function withFile(config: Config, edits: Edit[], work: (path: string) => void): 
   try {
     asOwner(config.folder, () => work(realPath(config.path)));
   } catch (error) {
-    const hint = `Make it writable, or edit it yourself: ${byHand(config, edits)}.`;
+    const hint = `Make it writable, or edit it yourself: ${manualSteps(config, edits)}.`;
     throw new DevloginError('store', `Can't write ${config.path}: ${messageOf(error)}.`, hint);
   }
 }
 
-function byHand(config: Config, edits: Edit[]): string {
+function manualSteps(config: Config, edits: Edit[]): string {
   const steps = changing(config, edits).map(([keys, value]) => {
     const place = keys.map((key) => `"${key}"`).join('.');
     return value === undefined ? `remove ${place}` : `set ${place}: ${JSON.stringify(value)}`;

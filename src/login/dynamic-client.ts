@@ -1,8 +1,9 @@
-// The client that devlogin registers for itself: reused while it fits and the provider knows it, and else replaced.
-import { accountOf, unlessDamaged } from '../account/account';
+// The client that devlogin registers for itself: it is reused while it is suitable and the provider knows it.
+
+import { accountOf, emptyIfDamaged } from '../account/account';
 import { clientOf } from '../account/connect';
+import type { Login } from '../account/login';
 import { loginWithoutTokens } from '../account/new-login';
-import type { Login } from '../account/record';
 import type { Context } from '../common/context';
 import { withoutSlash } from '../common/url';
 import type { Profile } from '../config/profile';
@@ -12,6 +13,7 @@ import type { Discovery } from '../oauth/discovery';
 import { isStale, type RegistrationManagement, register } from '../oauth/register';
 import { withoutClient } from './inherit';
 import { findPending } from './pending';
+import { unsatisfiedSetting } from './same-settings';
 
 export interface DynamicClient {
   settings: Settings;
@@ -19,7 +21,7 @@ export interface DynamicClient {
   management?: RegistrationManagement;
 }
 
-/** The pending login's or the profile's, if devlogin registered it at this issuer. */
+/** The client of the pending login or of the profile, if devlogin registered it at this issuer. */
 export async function knownClient(
   ctx: Context,
   profile: Profile,
@@ -36,7 +38,8 @@ export async function knownClient(
   if (pending && isHere(pending.settings)) return clientIn(pending.settings, pending.login);
   const { saved } = profile;
   if (!saved || !isHere(saved)) return undefined;
-  return clientIn(saved, await unlessDamaged((await accountOf(ctx, profile, storeOf(saved))).read()));
+  const account = await accountOf(ctx, profile, storeOf(saved));
+  return clientIn(saved, (await emptyIfDamaged(account.read())).login);
 }
 
 /** `wanted` has the flow and, for the browser, the redirect URI. */
@@ -47,34 +50,34 @@ export async function dynamicClient(
   known: DynamicClient | undefined,
 ): Promise<DynamicClient> {
   const settingsWith = (clientId: string | undefined, clientAuth: Settings['clientAuth']): Settings => {
-    // A key from the environment is another client's.
+    // A key from the environment belongs to another client.
     const { clientKey: _key, clientAssertionFile: _assertion, ...rest } = withoutClient(wanted);
     const redirect = wanted.flow === 'browser' && { redirectUri: wanted.redirectUri };
     return { ...rest, ...redirect, clientId, registeredClient: clientId, clientAuth };
   };
 
-  if (known && fits(known, wanted)) {
+  if (known && isSuitable(known, wanted)) {
     const settings = settingsWith(known.settings.clientId, known.settings.clientAuth);
-    const client = clientOf(ctx, settings, loginWithoutTokens(settings, discovery, known.secret), discovery.server);
+    const client = clientOf(ctx, settings, loginWithoutTokens(settings, discovery, known.secret));
     if (!(await isStale(client, known.management))) return { ...known, settings };
     ctx.trace('The provider no longer knows the registered client');
   }
-  const { askedScope } = loginWithoutTokens(wanted, discovery);
+  const { requestedScope } = loginWithoutTokens(wanted, discovery);
   const redirectUri = wanted.flow === 'browser' ? wanted.redirectUri : undefined;
   const { id, method, secret, management } = await register(
     ctx,
     createHttp(ctx, wanted.caFile),
     discovery,
-    askedScope,
+    requestedScope,
     redirectUri,
   );
   return { settings: settingsWith(id, method), secret, management };
 }
 
-function fits({ settings, secret }: DynamicClient, wanted: Settings): boolean {
+function isSuitable({ settings, secret }: DynamicClient, wanted: Settings): boolean {
   // `logout` deletes the secret.
-  const canProve = settings.clientAuth === 'none' || secret !== undefined;
-  const hasScopes = (wanted.scope ?? []).every((scope) => settings.scope?.includes(scope));
-  const hasRedirect = wanted.flow !== 'browser' || settings.redirectUri === wanted.redirectUri;
-  return canProve && hasScopes && hasRedirect && settings.flow === wanted.flow;
+  const canAuthenticate = settings.clientAuth === 'none' || secret !== undefined;
+  const { flow, scope } = wanted;
+  const redirectUri = flow === 'browser' ? wanted.redirectUri : undefined;
+  return canAuthenticate && !unsatisfiedSetting(settings, { flow, scope, redirectUri });
 }

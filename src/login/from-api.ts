@@ -1,4 +1,4 @@
-// From an API's address to the settings of a login.
+// `login URL`: finds the settings of a login from an API's URL.
 
 import { discoverFor } from '../account/connect';
 import type { Context } from '../common/context';
@@ -22,14 +22,15 @@ import {
 } from '../oauth/resource';
 import { NonOAuthResponse } from '../oauth/response';
 import { presetFor } from '../providers/choose';
-import { isAnotherIssuer, loginSettings } from './inherit';
+import { loginSettings } from './inherit';
+import { isAnotherIssuer } from './same-settings';
 
 export interface ApiLoginSetup {
   settings: Settings;
   discovery: Discovery;
 }
 
-interface Guarded {
+interface GuardedNetwork {
   http: Http;
   guard(address: string): Promise<void>;
 }
@@ -41,63 +42,100 @@ export function profileNameFor(address: string): string {
   throw new DevloginError('usage', `The host ${hostname} can't be a profile's name.`, 'Give one with --profile NAME.');
 }
 
-export async function findFromAddress(
-  ctx: Context,
-  profile: Profile,
-  address: string,
-  secretGiven: boolean,
-): Promise<ApiLoginSetup> {
-  const api = new URL(address);
-  const isSameApi = (other: string): boolean => withoutSlash(other) === withoutSlash(address);
-  if (profile.saved?.apiUrl && !isSameApi(profile.saved.apiUrl)) throw taken(profile, profile.saved.apiUrl);
-  const guarded = await guardedBy(ctx, api, profile.settings);
-  const settingsFor = (issuer: string): Settings => inherited(profile, issuer, secretGiven);
-
-  const protection = await probeApi(ctx, guarded.http, api);
-  const { metadata, challenged } = protection;
-  if (metadata && covers(metadata.resource, api)) {
-    const settings = forApi(profile, settingsFor(chooseIssuer(profile, metadata.issuers)), address, protection);
-    return withOfflineAccess(profile, settings, await discoverThrough(ctx, guarded, settings).catch(withoutAdvice));
-  }
-
-  // An API at the root of its issuer's host is both.
-  const mayBeIssuer = !challenged || api.pathname !== '/';
-  const asIssuer = { ...profile.given, issuer: readIssuer(address) };
-  const own = mayBeIssuer ? await discoverThrough(ctx, guarded, asIssuer).catch(unlessAbsent) : undefined;
-  if (own?.capabilities.discovered || (own && presetFor(asIssuer).discovery && !challenged)) {
-    return { settings: settingsFor(chooseIssuer(profile, [address])), discovery: own };
-  }
-  if (metadata) {
-    const hint =
-      'No flag gets past this, as the token would be for that other API. If it is the one you mean, log in with its address.';
-    throw new DevloginError(
-      'failed',
-      `The metadata of ${address} is for another resource, ${quoted(metadata.resource)}.`,
-      hint,
-    );
-  }
-  if (!challenged)
-    throw new DevloginError(
-      'usage',
-      `${address} asks for no login, publishes no metadata, and is no issuer.`,
-      `Check the address. ${MANUAL_SETUP_HINT}`,
-    );
-  const settings = forApi(profile, settingsFor(profile.given.issuer ?? api.origin), address, protection);
-  const legacy = await discoverLegacy(ctx, guarded, settings, api);
-  return withOfflineAccess(profile, legacy.settings, legacy.discovery);
+/** What `login URL` knows while it looks for the API's issuer. */
+interface ApiLookup {
+  ctx: Context;
+  profile: Profile;
+  apiUrl: string;
+  secretGiven: boolean;
+  network: GuardedNetwork;
+  resource: ProtectedResource;
 }
 
-/** Discovery for a profile whose issuer an API once named, and so is trusted no more than that API. */
+/** Tries three ways to find the issuer: the API's metadata, the URL itself, and the convention of older MCP servers. */
+export async function setUpFromApi(
+  ctx: Context,
+  profile: Profile,
+  apiUrl: string,
+  secretGiven: boolean,
+): Promise<ApiLoginSetup> {
+  const savedUrl = profile.saved?.apiUrl;
+  if (savedUrl && withoutSlash(savedUrl) !== withoutSlash(apiUrl)) throw profileTaken(profile, savedUrl);
+  const network = await guardedBy(ctx, new URL(apiUrl), profile.settings);
+  const resource = await probeApi(ctx, network.http, new URL(apiUrl));
+  const lookup = { ctx, profile, apiUrl, secretGiven, network, resource };
+
+  const setup = (await fromMetadata(lookup)) ?? (await fromUrlAsIssuer(lookup));
+  if (setup) return setup;
+  assertMayBeLegacyServer(lookup);
+  return fromLegacyServer(lookup);
+}
+
+/** RFC 9728. */
+async function fromMetadata(lookup: ApiLookup): Promise<ApiLoginSetup | undefined> {
+  const { ctx, profile, apiUrl, network } = lookup;
+  const { metadata } = lookup.resource;
+  if (!metadata || !covers(metadata.resource, new URL(apiUrl))) return undefined;
+  const settings = settingsForApi(lookup, chooseIssuer(profile, metadata.issuers));
+  return withOfflineAccess(profile, settings, await discoverThrough(ctx, network, settings).catch(withoutAdvice));
+}
+
+async function fromUrlAsIssuer(lookup: ApiLookup): Promise<ApiLoginSetup | undefined> {
+  const { ctx, profile, apiUrl, network } = lookup;
+  const { challenged } = lookup.resource;
+  // A 401 at the root of a host comes from an API, even if that host is an issuer too.
+  if (challenged && new URL(apiUrl).pathname === '/') return undefined;
+  const asIssuer = { ...profile.given, issuer: readIssuer(apiUrl) };
+  const discovery = await discoverThrough(ctx, network, asIssuer).catch(unlessAbsent);
+  if (!discovery) return undefined;
+  const isKnownByPreset = presetFor(asIssuer).discovery !== undefined && !challenged;
+  if (!discovery.capabilities.discovered && !isKnownByPreset) return undefined;
+  return { settings: inheritedSettings(lookup, chooseIssuer(profile, [apiUrl])), discovery };
+}
+
+function assertMayBeLegacyServer({ apiUrl, resource: { metadata, challenged } }: ApiLookup): void {
+  if (metadata) {
+    const message = `The metadata of ${apiUrl} is for another resource, ${quoted(metadata.resource)}.`;
+    const hint =
+      'No flag gets past this, as the token would be for that other API. If it is the one you mean, log in with its address.';
+    throw new DevloginError('failed', message, hint);
+  }
+  if (!challenged) {
+    const message = `${apiUrl} asks for no login, publishes no metadata, and is no issuer.`;
+    throw new DevloginError('usage', message, `Check the address. ${MANUAL_SETUP_HINT}`);
+  }
+}
+
+/** An MCP server of revision 2025-03-26 is its own issuer, with fixed endpoints if it has no discovery document. */
+async function fromLegacyServer(lookup: ApiLookup): Promise<ApiLoginSetup> {
+  const { ctx, profile, network } = lookup;
+  const { origin } = new URL(lookup.apiUrl);
+  const settings = settingsForApi(lookup, profile.given.issuer ?? origin);
+  const discovery = await discoverThrough(ctx, network, settings).catch(unlessAbsent);
+  if (discovery?.capabilities.discovered) return withOfflineAccess(profile, settings, discovery);
+
+  const fixed: Settings = {
+    flow: 'browser',
+    authorizationEndpoint: `${origin}/authorize`,
+    tokenEndpoint: `${origin}/token`,
+    ...settings,
+  };
+  const { server, capabilities } = await discoverThrough(ctx, network, fixed);
+  const assumed = { ...capabilities, pkce: true, registration: `${origin}/register` };
+  return withOfflineAccess(profile, fixed, { server, capabilities: assumed });
+}
+
+/** Discovery for a profile that `login URL` made. Its issuer came from the API, and is trusted no more than the API. */
 export async function rediscover(ctx: Context, settings: Settings, address: string): Promise<Discovery> {
   return discoverThrough(ctx, await guardedBy(ctx, new URL(address), settings), settings).catch(withoutAdvice);
 }
 
-async function guardedBy(ctx: Context, api: URL, { caFile }: Settings): Promise<Guarded> {
+async function guardedBy(ctx: Context, api: URL, { caFile }: Settings): Promise<GuardedNetwork> {
   const [guard, http] = [await guardFrom(api), createHttp(ctx, caFile)];
   return { guard, http: (request) => guard(request.url).then(() => http(request)) };
 }
 
-async function discoverThrough(ctx: Context, { http, guard }: Guarded, settings: Settings): Promise<Discovery> {
+async function discoverThrough(ctx: Context, { http, guard }: GuardedNetwork, settings: Settings): Promise<Discovery> {
   const discovery = await discoverFor(ctx, settings, http);
   const { server, capabilities } = discovery;
   const registration = capabilities.registration && secureUrl(capabilities.registration, server.issuer).href;
@@ -105,35 +143,13 @@ async function discoverThrough(ctx: Context, { http, guard }: Guarded, settings:
   return discovery;
 }
 
-/** MCP servers of revision 2025-03-26 are their own issuer, with fixed endpoints if they have no discovery. */
-async function discoverLegacy(
-  ctx: Context,
-  guarded: Guarded,
-  settings: Settings,
-  { origin }: URL,
-): Promise<ApiLoginSetup> {
-  const discovery = await discoverThrough(ctx, guarded, settings).catch(unlessAbsent);
-  if (discovery?.capabilities.discovered) return { settings, discovery };
-  const fixed = {
-    flow: 'browser',
-    authorizationEndpoint: `${origin}/authorize`,
-    tokenEndpoint: `${origin}/token`,
-    ...settings,
-  } as const;
-  const { server, capabilities } = await discoverThrough(ctx, guarded, fixed);
-  return {
-    settings: fixed,
-    discovery: { server, capabilities: { ...capabilities, pkce: true, registration: `${origin}/register` } },
-  };
-}
-
-/** A catch-all page in a document's place counts as an outage, and here means only that there is none. */
+/** A web page in place of the document usually counts as an outage. Here it only means that there is no document. */
 function unlessAbsent(error: unknown): undefined {
   if (error instanceof NoDiscoveryDocument || error instanceof NonOAuthResponse) return undefined;
   return withoutAdvice(error);
 }
 
-/** The usual hints suggest trusting what was found, which here is a stranger's word. */
+/** The usual hints suggest trusting what was found, but here it comes from an untrusted API. */
 function withoutAdvice(error: unknown): never {
   if (error instanceof IssuerMismatch)
     throw new DevloginError('failed', error.message, "No flag gets past this safely. Tell the API's operator.");
@@ -145,7 +161,7 @@ function readIssuer(text: string): string {
   return readSettings({ issuer: requireHttpsUrl(text, 'issuer') }, () => 'The issuer', '.').issuer ?? '';
 }
 
-/** The one that the person or the profile names, if it is listed, or else the first. */
+/** The issuer that the user or the profile names, if the API lists it, or else the first one listed. */
 function chooseIssuer({ given, saved }: Profile, listed: string[]): string {
   const [first] = listed;
   if (!first && given.issuer) return given.issuer;
@@ -158,22 +174,21 @@ function chooseIssuer({ given, saved }: Profile, listed: string[]): string {
   throw new DevloginError('usage', `The API's issuer is ${issuer}, not ${given.issuer}.`, hint);
 }
 
-function inherited(profile: Profile, issuer: string, secretGiven: boolean): Settings {
+function inheritedSettings({ profile, secretGiven }: ApiLookup, issuer: string): Settings {
   const { saved } = profile;
   const given = { ...profile.given, issuer };
-  if (saved && (!saved.issuer || isAnotherIssuer(saved, given))) throw taken(profile, saved.issuer ?? 'another login');
+  if (saved && (!saved.issuer || isAnotherIssuer(saved, given)))
+    throw profileTaken(profile, saved.issuer ?? 'another login');
   return loginSettings({ ...profile, given }, secretGiven);
 }
 
-function forApi(
-  profile: Profile,
-  settings: Settings,
-  address: string,
-  { scopes, metadata }: ProtectedResource,
-): Settings {
+function settingsForApi(lookup: ApiLookup, issuer: string): Settings {
+  const { profile, apiUrl: address } = lookup;
+  const { scopes, metadata } = lookup.resource;
+  const settings = inheritedSettings(lookup, issuer);
   const { saved, given } = profile;
   const otherApi = saved && !saved.apiUrl ? (saved.audience ?? saved.resource?.[0]) : undefined;
-  if (otherApi && !covers(otherApi, new URL(address))) throw taken(profile, otherApi);
+  if (otherApi && !covers(otherApi, new URL(address))) throw profileTaken(profile, otherApi);
   // Naming a scope, as after a 403, adds to those that the login had.
   const usual = given.noDefaultScopes ? [] : [...scopes, ...(given.scope ? (saved?.scope ?? []) : [])];
   // Entra picks the API by the scope alone.
@@ -193,7 +208,7 @@ function withOfflineAccess({ given }: Profile, settings: Settings, discovery: Di
   return { settings: { ...settings, scope: scope.length > 0 ? scope : undefined }, discovery };
 }
 
-function taken({ name }: Profile, owner: string): DevloginError {
+function profileTaken({ name }: Profile, owner: string): DevloginError {
   const hint = `Give another name with --profile, or first run \`devlogin profile remove ${name}\`.`;
   return new DevloginError('usage', `Profile "${name}" is for ${owner}, and was left as it is.`, hint);
 }

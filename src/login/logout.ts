@@ -1,71 +1,80 @@
+import type { LockedStoredAccount } from '../account/account';
 import { accountOf, type StoredAccount } from '../account/account';
 import { changedSetting, flagsOfAnotherFlow } from '../account/binding';
 import { clientOf } from '../account/connect';
+import type { Login } from '../account/login';
 import { checkEdits, editConfig, removalEdits } from '../account/profiles';
-import { DamagedRecord, type Login } from '../account/record';
+import { DamagedRecord } from '../account/record';
 import type { Context } from '../common/context';
 import { DevloginError } from '../common/errors';
 import type { Profile } from '../config/profile';
 import { type Settings, storeOf } from '../config/settings';
 import { canRevoke, revoke } from '../oauth/revoke';
 import { expand } from '../providers/choose';
-import { forgetPending, pendingStore } from './pending';
+import { pendingStore, setPendingStore } from './pending';
 
 export interface LogoutOptions {
-  revoke: boolean;
-  /** Those given as flags. A variable may be meant for another profile, and never redirects a token. */
+  noRevoke?: boolean;
+  /** Only flags count. A variable may be meant for another profile, and must never send a token elsewhere. */
   flags: Settings;
   /** Delete the profile's settings too. */
   forget?: boolean;
 }
 
-/** What became of one stored login. It has been deleted; `revoked` says whether the provider knows. */
+/** The result for one stored login, which has been deleted. */
 export interface LogoutResult {
   revoked: boolean;
-  /** Why not, or what else the revocation did. */
+  /** Why it was not revoked, or what else the revocation did. */
   detail?: string;
 }
 
 export async function logOut(ctx: Context, profile: Profile, options: LogoutOptions): Promise<LogoutResult[]> {
   if (options.forget) await checkEdits(profile.config, removalEdits(profile.config, profile.name));
   const account = await accountOf(ctx, profile);
-  // A login may outlive its profile. Without one there may well be no keychain either, and that is no failure.
-  if (!profile.saved && !pendingStore(profile) && !(await holdsRecord(account))) return [];
-  return account.locked(async (current) => {
-    const { saved } = current.profile;
-    const ended: LogoutResult[] = [];
-    // The profile's own store comes first: whatever --store names, the secrets must not stay.
-    const noted = pendingStore(profile);
-    const stores = [saved && storeOf(saved), noted, saved || !noted ? current.source : undefined];
+  // A login may outlive its profile. Without a profile there may be no keychain either, which is not an error.
+  if (!profile.saved && !pendingStore(profile) && !(await holdsLogin(account))) return [];
+  return account.locked(async (locked) => {
+    const { saved } = locked.profile;
+    const results: LogoutResult[] = [];
+    // The profile's own store comes first, because its secrets must be deleted whatever --store names.
+    const pending = pendingStore(profile);
+    const stores = [saved && storeOf(saved), pending, saved || !pending ? locked.store : undefined];
     for (const store of new Set(stores.filter((each) => each !== undefined))) {
-      const result = await end(ctx, await accountOf(ctx, current.profile, store), options);
-      if (result) ended.push(result);
+      const result = await revokeAndDelete(ctx, await locked.inStore(store), options);
+      if (result) results.push(result);
     }
-    forgetPending(profile);
+    setPendingStore(locked, undefined);
     if (options.forget) await editConfig(ctx, (config) => removalEdits(config, profile.name));
-    return ended;
+    return results;
   });
 }
 
-function holdsRecord(account: StoredAccount): Promise<boolean> {
-  return account.read().then(Boolean, (error: unknown) => error instanceof DamagedRecord);
+function holdsLogin(account: StoredAccount): Promise<boolean> {
+  return account.read().then(
+    ({ login }) => login !== undefined,
+    (error: unknown) => error instanceof DamagedRecord,
+  );
 }
 
-async function end(ctx: Context, account: StoredAccount, options: LogoutOptions): Promise<LogoutResult | undefined> {
-  let outcome: LogoutResult | undefined;
+async function revokeAndDelete(
+  ctx: Context,
+  account: LockedStoredAccount,
+  options: LogoutOptions,
+): Promise<LogoutResult | undefined> {
+  let result: LogoutResult | undefined;
   try {
-    const login = await account.read();
+    const { login } = await account.read();
     if (login) {
-      const heeded = withFlags(account.profile, login, options.flags);
-      outcome = options.revoke ? await revokeLogin(ctx, account.profile, heeded) : { revoked: false };
+      const adjusted = withFlags(account.profile, login, options.flags);
+      result = options.noRevoke ? { revoked: false } : await revokeLogin(ctx, account.profile, adjusted);
     }
   } catch (error) {
     if (!(error instanceof DamagedRecord)) throw error;
-    outcome = notRevoked(error.message);
+    result = notRevoked(error.message);
   }
-  // Even with no record, a crash may have left pieces of one.
-  await account.remove();
-  return outcome;
+  // This runs even if there is no record, because a crash may have left parts of one.
+  await account.write({});
+  return result;
 }
 
 /** The login, with the revocation endpoint that a flag gives. Any other flag must describe it as it is. */
@@ -87,14 +96,14 @@ function withFlags({ name, saved }: Profile, login: Login, { revocationEndpoint,
 async function revokeLogin(ctx: Context, profile: Profile, login: Login): Promise<LogoutResult> {
   const { server, refreshToken } = login;
   if (!server) return notRevoked('A pasted token can be revoked only where you got it.');
-  const client = clientOf(ctx, profile.settings, login, server);
+  const client = clientOf(ctx, profile.settings, login);
   const { page: revokePage, warning: revokeWarning, by: revokeBy } = client.preset.revocation ?? {};
   const page = revokePage
     ? ` You can do it at ${expand(client.preset, revokePage, server.issuer, login.binding.clientId)}`
     : '';
   if (!canRevoke(client)) return notRevoked(`The provider offers this client no way to revoke.${page}`);
 
-  const accessTokens = [login.token, ...login.others.map((other) => other.token)].filter(
+  const accessTokens = [login.token, ...login.additionalTokens.map(({ token }) => token)].filter(
     (token) => token !== undefined,
   );
   const revokesGrant = refreshToken !== undefined && !revokeBy;

@@ -1,22 +1,32 @@
-// Where a pending login is kept. Its profile may not be in the config yet, so a note says which store has it.
-import { accountOf, type StoredAccount } from '../account/account';
-import type { PendingLogin } from '../account/record';
+// Finds, saves and deletes a pending login. Its profile may not be in the config yet, so a state file names its store.
+
+import type { LockedStoredAccount, StoredAccount } from '../account/account';
+import { accountOf, emptyIfDamaged } from '../account/account';
+import type { PendingLogin } from '../account/login';
 import type { Context } from '../common/context';
 import { DevloginError } from '../common/errors';
-import { isProfileName, loginCommand, type Profile } from '../config/profile';
+import type { Profile } from '../config/profile';
+import { isProfileName, loginCommand } from '../config/profile';
 import type { Config } from '../config/read';
 import { STORES, storeOf } from '../config/settings';
 import { listStateFiles, readStateFile, writeStateFile } from '../store/state-files';
-import { profileOfKey, type StoreKind, storageKey } from '../store/store';
+import type { StoreKind } from '../store/store';
+import { profileOfKey, storageKey } from '../store/store';
 
 export async function findPending(
   ctx: Context,
   profile: Profile,
 ): Promise<{ account: StoredAccount; pending: PendingLogin } | undefined> {
-  const store = pendingStore(profile) ?? (profile.saved && storeOf(profile.saved));
+  const store = storeWithPending(profile);
   const account = store && (await accountOf(ctx, profile, store));
-  const pending = await account?.readPending();
+  const pending = account && (await emptyIfDamaged(account.read())).pending;
   return account && pending && { account, pending };
+}
+
+/** The only store that can hold the profile's pending login. */
+export function storeWithPending(profile: Profile): StoreKind | undefined {
+  // A read-only folder takes no state file, and needs none, because its config names the store already.
+  return pendingStore(profile) ?? (profile.saved && storeOf(profile.saved));
 }
 
 export function pendingProfiles({ folder }: Config): string[] {
@@ -24,52 +34,53 @@ export function pendingProfiles({ folder }: Config): string[] {
   return keys.map(profileOfKey).filter(isProfileName);
 }
 
-/** Replaces any earlier one. */
+/** Replaces any earlier pending login. */
 export async function savePending(ctx: Context, profile: Profile, pending: PendingLogin): Promise<void> {
-  const account = await accountOf(ctx, profile, storeOf(pending.settings));
-  await account.locked(async () => {
-    await dropPendingElsewhere(ctx, profile, account.source);
-    // A read-only folder takes no note, and needs none: its config names the store already.
-    writeStateFile(profile.config.folder, noteName(profile), account.source);
-    await account.writePending(pending);
+  const store = storeOf(pending.settings);
+  await (await accountOf(ctx, profile, store)).locked(async (locked) => {
+    const account = await locked.inStore(store);
+    await dropPendingElsewhere(account);
+    setPendingStore(account, store);
+    await account.savePending(pending);
   });
 }
 
-/** Hold the profile's lock, here and below. */
-export async function dropPending(account: StoredAccount): Promise<void> {
-  await account.writePending(undefined);
-  forgetPending(account.profile);
+export async function dropPending(account: LockedStoredAccount): Promise<void> {
+  await account.savePending(undefined);
+  setPendingStore(account, undefined);
 }
 
-export async function dropPendingElsewhere(ctx: Context, profile: Profile, store: StoreKind): Promise<void> {
-  const noted = pendingStore(profile);
-  if (noted && noted !== store) await dropPending(await accountOf(ctx, profile, noted));
+/** Deletes a pending login that is in another store than this account's. */
+export async function dropPendingElsewhere(account: LockedStoredAccount): Promise<void> {
+  const store = pendingStore(account.profile);
+  if (store && store !== account.store) await dropPending(await account.inStore(store));
 }
 
-/** For a record that has been replaced or deleted. */
-export function forgetPending(profile: Profile): void {
-  writeStateFile(profile.config.folder, noteName(profile), undefined);
+export function setPendingStore({ lock, profile }: LockedStoredAccount, store: StoreKind | undefined): void {
+  writeStateFile(lock, stateFileName(profile), store);
 }
 
+/** The store that the state file names. */
 export function pendingStore(profile: Profile): StoreKind | undefined {
-  const text = readStateFile(profile.config.folder, noteName(profile));
+  const text = readStateFile(profile.config.folder, stateFileName(profile));
   return STORES.find((store) => store === text);
 }
 
-function noteName({ name }: Profile): string {
+function stateFileName({ name }: Profile): string {
   return `login-${storageKey(name)}.pending`;
 }
 
-/** An error that repeats what the person must do. */
+/** An error that repeats what the user must do. */
 export function notApproved(
   code: 'waiting' | 'login-needed',
   profile: Profile,
-  { device, browser }: PendingLogin,
-  more = '',
+  { request }: PendingLogin,
+  detail = '',
 ): DevloginError {
   const resume = `\`${loginCommand(profile, '--resume')}\``;
-  const hint = device
-    ? `Have the person open ${device.shown.url} and enter ${device.shown.code}. Then run this again, or ${resume} to wait.`
-    : `Have the person open ${browser?.url} and then pipe the address that their browser ends on to ${resume}.`;
-  return new DevloginError(code, `The login of profile "${profile.name}" is not approved yet.${more}`, hint);
+  const hint =
+    request.flow === 'device'
+      ? `Have the person open ${request.device.shown.url} and enter ${request.device.shown.code}. Then run this again, or ${resume} to wait.`
+      : `Have the person open ${request.browser.url} and then pipe the address that their browser ends on to ${resume}.`;
+  return new DevloginError(code, `The login of profile "${profile.name}" is not approved yet.${detail}`, hint);
 }

@@ -1,59 +1,56 @@
-// Waits for the browser's return: at the listener, or as an address that the person pastes, whichever comes first.
+// Waits for the browser's redirect: at the listener, or as a URL that the user pastes, whichever comes first.
+
 import type { Context } from '../common/context';
 import type { Client } from '../oauth/client';
-import { type BrowserRequest, exchangeCode } from '../oauth/grants/authorization-code';
+import type { BrowserRequest } from '../oauth/grants/authorization-code';
+import { exchangeCode } from '../oauth/grants/authorization-code';
 import { exchangePastedCode, InvalidRedirectUrl } from '../oauth/grants/pasted-redirect';
-import type { RedirectListener } from '../oauth/grants/redirect-listener';
+import type { Redirect, RedirectListener } from '../oauth/grants/redirect-listener';
 import type { TokenResponse } from '../oauth/token-response';
 
-/** An address that is already in the pipe is read, however little time there is. */
-const PIPE_MS = 1000;
+/** A URL that is already in the pipe is read even after the timeout, as with `--timeout 0`. */
+const PIPE_GRACE_MS = 1000;
 
 export interface RedirectInput {
-  /** Nothing once the input has ended. */
+  /** Returns undefined once the input has ended. */
   next(stop: AbortSignal): Promise<string | undefined>;
-  /** Set on a terminal, where a wrong paste is explained and asked for again. */
+  /** Present on a terminal, where a wrong URL is explained and the user can paste again. */
   explain?(error: InvalidRedirectUrl): void;
 }
 
-export interface Wait {
+interface RedirectWait {
   request: BrowserRequest;
   listener?: RedirectListener;
   input?: RedirectInput;
-  ms: number;
-  /** The wait ends with the input. */
-  needsPaste?: boolean;
+  endsWithInput?: boolean;
+  timeoutMs: number;
 }
 
-/** Spends the code. */
+/** Exchanges the authorization code for tokens. */
 export type ExchangeCode = (client: Client) => Promise<TokenResponse>;
 
-/** What `finish` makes of the return, or nothing if the time ran out. The browser's page waits for it, and so tells the truth. */
+type Complete<T> = (exchange: ExchangeCode) => Promise<T>;
+
+/** Returns the result of `complete`, or undefined if no redirect came in time. */
 export async function awaitRedirect<T>(
   ctx: Context,
-  wait: Wait,
-  finish: (spend: ExchangeCode) => Promise<T>,
+  wait: RedirectWait,
+  complete: Complete<T>,
 ): Promise<T | undefined> {
   const { request, listener, input } = wait;
   const stop = new AbortController();
-  const never = new Promise<never>(() => {});
-  const arriving = listener?.nextRedirect(request.state) ?? never;
-  const timeUp = ctx.sleep(wait.ms, stop.signal).catch(() => {});
+  const fromBrowser = listener?.nextRedirect(request.state) ?? never();
+  const timeout = ctx.sleep(wait.timeoutMs, stop.signal).catch(() => {});
   try {
     for (;;) {
-      const reading = input?.next(stop.signal) ?? Promise.resolve(undefined);
-      const pasting = reading.then((text) => text ?? (wait.needsPaste ? undefined : never));
-      const late = timeUp.then(() => (input?.explain ? undefined : within(PIPE_MS, reading)));
-      const event = await Promise.race([arriving, pasting, late]);
-      if (event === undefined) return undefined;
-      if (typeof event !== 'string') {
+      const redirect = await Promise.race([fromBrowser, nextPastedUrl(wait, timeout, stop.signal)]);
+      if (redirect === undefined) return undefined;
+      if (typeof redirect !== 'string') {
         stop.abort();
-        const finishing = finish((client) => exchangeCode(client, request, event.answer));
-        await finishing.then(() => event.showOutcome(), event.showOutcome);
-        return await finishing;
+        return await completeAndShowOutcome(request, redirect, complete);
       }
       try {
-        return await finish((client) => exchangePastedCode(client, request, event));
+        return await complete((client) => exchangePastedCode(client, request, redirect));
       } catch (error) {
         if (!(error instanceof InvalidRedirectUrl && input?.explain)) throw error;
         input.explain(error);
@@ -62,6 +59,39 @@ export async function awaitRedirect<T>(
   } finally {
     stop.abort();
   }
+}
+
+/** Returns undefined when the wait is over: after the timeout, or at the end of the input if that ends the wait. */
+function nextPastedUrl(
+  { input, endsWithInput }: RedirectWait,
+  timeout: Promise<void>,
+  stop: AbortSignal,
+): Promise<string | undefined> {
+  const line = input?.next(stop) ?? Promise.resolve(undefined);
+  const pasted = line.then((text) => text ?? (endsWithInput ? undefined : never()));
+  const isTerminal = input?.explain !== undefined;
+  const afterTimeout = timeout.then(() => (isTerminal ? undefined : within(PIPE_GRACE_MS, line)));
+  return Promise.race([pasted, afterTimeout]);
+}
+
+/** The browser's page waits for the result, so that it reports success only when the login is saved. */
+async function completeAndShowOutcome<T>(
+  request: BrowserRequest,
+  redirect: Redirect,
+  complete: Complete<T>,
+): Promise<T> {
+  try {
+    const result = await complete((client) => exchangeCode(client, request, redirect.answer));
+    await redirect.showOutcome();
+    return result;
+  } catch (error) {
+    await redirect.showOutcome(error);
+    throw error;
+  }
+}
+
+function never(): Promise<never> {
+  return new Promise(() => {});
 }
 
 function within<T>(ms: number, work: Promise<T>): Promise<T | undefined> {

@@ -1,26 +1,29 @@
-// `login --resume`.
-import { isDeepStrictEqual } from 'node:util';
-import { accountOf, assertUsable, matchingLogin, mayHaveLogin, type StoredAccount } from '../account/account';
-import type { Login, PendingLogin } from '../account/record';
+// Continues a pending login that is kept in the store: `login --timeout` and `login --resume`.
+
+import type { LockedStoredAccount } from '../account/account';
+import { accountOf, emptyIfDamaged, readIfSaved } from '../account/account';
+import type { PendingLogin } from '../account/login';
+import type { LoginRecord } from '../account/record';
+import { assertUsable, requireLogin } from '../account/require-login';
 import type { Context } from '../common/context';
-import { DevloginError } from '../common/errors';
-import { namedProfile, openProfile, type Profile, type Selection } from '../config/profile';
-import { flagOf, SETTING_NAMES, type Settings, storeOf } from '../config/settings';
-import type { BrowserRequest } from '../oauth/grants/authorization-code';
-import { lastFailure } from '../oauth/grants/device-poll';
-import { listenForRedirect } from '../oauth/grants/redirect-listener';
-import { findPending, notApproved, pendingProfiles } from './pending';
-import { awaitRedirect, type RedirectInput } from './redirect';
-import { advance, nextPollAt, type Step } from './step';
+import { DevloginError, isError } from '../common/errors';
+import type { Profile, Selection } from '../config/profile';
+import { loginCommand, namedProfile, openProfile } from '../config/profile';
+import type { Settings } from '../config/settings';
+import { flagOf, storeOf } from '../config/settings';
+import { InvalidRedirectUrl } from '../oauth/grants/pasted-redirect';
+import { dropPending, findPending, notApproved, pendingProfiles, storeWithPending } from './pending';
+import { unsatisfiedSetting } from './same-settings';
+import type { CompletedLogin } from './save';
+import { saveWithProfile } from './save';
+import type { PendingStorage, Step, StepInput } from './step';
+import { apiKeyPageError, describeOutage, PollingImpossible, stepLogin } from './step';
+import type { TakeStep, WaitOptions } from './wait';
+import { waitForLogin } from './wait';
 
-export interface CompletedLogin {
-  account: StoredAccount;
-  login: Login;
-  /** Absent if another process has finished it. */
-  settings?: Settings;
-}
+export type StoredStep = Step | { state: 'absent' } | { state: 'failed'; error: DevloginError };
 
-/** With no profile named, the one that has a pending login: `login URL` names it after the host. */
+/** With no profile named, this is the profile that has a pending login, because `login URL` names it after the host. */
 export async function profileToResume(ctx: Context, selection: Selection): Promise<Profile> {
   const profile = await openProfile(ctx, selection);
   const waiting = pendingProfiles(profile.config);
@@ -29,89 +32,111 @@ export async function profileToResume(ctx: Context, selection: Selection): Promi
   throw new DevloginError('usage', `Several logins are pending: ${waiting.join(', ')}.`, 'Name one with --profile.');
 }
 
-export async function resume(
+export async function resumeLogin(
   ctx: Context,
   profile: Profile,
   flags: Settings,
-  timeout: number | undefined,
-  input: RedirectInput,
+  options: WaitOptions,
 ): Promise<CompletedLogin> {
-  const deadline = ctx.now() + (timeout ?? Number.POSITIVE_INFINITY);
-  const first = (await findPending(ctx, profile))?.pending;
-  if (!first) return finishedElsewhere(ctx, profile);
-  assertSameSettings(first, flags);
-
-  let step = await advance(ctx, profile, { reports: true });
-  if (step.state === 'waiting' && step.pending.browser) {
-    const ms = Math.min(deadline, step.pending.expiresAt) - ctx.now();
-    step = await awaitBrowser(ctx, profile, step.pending.browser, { input, ms, needsPaste: timeout === undefined });
+  const pending = (await findPending(ctx, profile))?.pending;
+  if (!pending) return completedElsewhere(ctx, profile);
+  // The flags of the first command may be repeated, but a new one would have no effect.
+  const changed = unsatisfiedSetting(pending.settings, flags);
+  if (changed) {
+    const hint = 'Leave it out, or start a new login.';
+    throw new DevloginError('usage', `The pending login has another ${flagOf(changed)}.`, hint);
   }
-  let outage: DevloginError | undefined;
-  while (step.state === 'waiting') {
-    const { pending } = step;
-    outage = step.outage ?? (pending.device?.waitMs === pending.device?.intervalMs ? undefined : outage);
-    if (pending.browser || ctx.now() >= deadline) throw notApproved('waiting', profile, pending, lastFailure(outage));
-    await ctx.sleep(Math.max(Math.min(nextPollAt(pending, ctx.now()), pending.expiresAt, deadline) - ctx.now(), 1));
-    step = await advance(ctx, profile, { reports: true });
-  }
-  if (step.state === 'ended') throw step.error;
-  if (step.state === 'none') return finishedElsewhere(ctx, profile, first);
-  return { account: step.account, login: step.login, settings: step.pending.settings };
+  return waitInStore(ctx, profile, await stepsInStore(ctx, profile, pending)({}), options);
 }
 
-/** It listens too, if the port is free: the person's browser may be on this machine after all. */
-async function awaitBrowser(
+export async function waitInStore(
   ctx: Context,
   profile: Profile,
-  request: BrowserRequest,
-  wait: { input: RedirectInput; ms: number; needsPaste: boolean },
-): Promise<Step> {
-  const listener = await listenForRedirect(request.redirectUri).catch(() => undefined);
-  try {
-    const step = await awaitRedirect(ctx, { request, listener, ...wait, ms: Math.max(wait.ms, 0) }, async (spend) => {
-      const result = await advance(ctx, profile, { reports: true, redirect: { state: request.state, spend } });
-      if (result.state === 'ended') throw result.error;
-      return result;
-    });
-    return step ?? (await advance(ctx, profile, { reports: true }));
-  } finally {
-    listener?.close();
-  }
+  first: Step,
+  options: WaitOptions,
+): Promise<CompletedLogin> {
+  if (first.state === 'done') return first.completed;
+  const last = await waitForLogin(ctx, first, stepsInStore(ctx, profile, first.pending), options);
+  if (last.state === 'waiting') throw notApproved('waiting', profile, last.pending, describeOutage(last.outage));
+  return last.completed;
 }
 
-async function finishedElsewhere(ctx: Context, { name }: Profile, seen?: PendingLogin): Promise<CompletedLogin> {
+function stepsInStore(ctx: Context, profile: Profile, pending: PendingLogin): TakeStep {
+  return async (input) => {
+    const step = await stepStoredLogin(ctx, profile, input, 'report');
+    if (step.state === 'failed') throw step.error;
+    return step.state === 'absent'
+      ? { state: 'done', completed: await completedElsewhere(ctx, profile, pending) }
+      : step;
+  };
+}
+
+/**
+ * Each step holds the profile's lock, because some providers revoke the tokens if a used code is polled again.
+ * A failed login is deleted if the caller will `report` it. With `keep`, its error stays for `login --resume`.
+ */
+export async function stepStoredLogin(
+  ctx: Context,
+  profile: Profile,
+  input: StepInput,
+  onFailure: 'report' | 'keep',
+): Promise<StoredStep> {
+  return (await accountOf(ctx, profile)).locked(async (locked): Promise<StoredStep> => {
+    const store = storeWithPending(locked.profile);
+    const account = store && (await locked.inStore(store));
+    const pending = account && (await emptyIfDamaged(account.read())).pending;
+    if (!account || !pending) return { state: 'absent' };
+    try {
+      return await stepLogin(ctx, pending, storageIn(ctx, account), input);
+    } catch (error) {
+      if (!endsLogin(error)) throw error;
+      const { code, message, hint } = error;
+      if (onFailure === 'report') await dropPending(account);
+      else if (pending.status.state !== 'failed')
+        await account.savePending({ ...pending, status: { state: 'failed', error: { code, message, hint } } });
+      return { state: 'failed', error };
+    }
+  });
+}
+
+/** A network failure or a wrongly pasted URL leaves the login pending. */
+function endsLogin(error: unknown): error is DevloginError {
+  if (error instanceof InvalidRedirectUrl) return false;
+  return error instanceof PollingImpossible || isError(error, 'denied', 'failed', 'login-needed');
+}
+
+function storageIn(ctx: Context, account: LockedStoredAccount): PendingStorage {
+  return {
+    update: account.savePending,
+    protect: ctx.uninterrupted,
+    async readApiKey(url) {
+      throw apiKeyPageError(url, loginCommand(account.profile, `--with-token --store ${account.store}`));
+    },
+    // The pending login is deleted last. After a crash before the config is written, the next process finishes it.
+    async complete(pending, validated) {
+      const login = validated ?? (await account.read()).login;
+      if (!login) throw new DevloginError('login-needed', 'The pending login is gone.', 'Run `devlogin login` again.');
+      const record: Required<LoginRecord> = { login, pending: { ...pending, status: { state: 'saved' } } };
+      const completed = await saveWithProfile(ctx, account, pending.settings, record);
+      await dropPending(account);
+      return completed;
+    },
+  };
+}
+
+/** The result when nothing is pending: another process may have finished the login that this one has `seen`. */
+async function completedElsewhere(ctx: Context, { name }: Profile, seen?: PendingLogin): Promise<CompletedLogin> {
   const profile = await openProfile(ctx, { profile: name, flags: {} });
   const account = await accountOf(ctx, profile, storeOf(profile.saved));
-  const login = mayHaveLogin(account) ? await account.read() : undefined;
+  const { login } = await readIfSaved(account);
   if (seen && (login?.token?.obtainedAt ?? 0) < seen.startedAt) {
-    throw new DevloginError(
-      'denied',
-      'The pending login has ended in another process, unapproved.',
-      'Start again with `devlogin login … --no-wait`.',
-    );
+    const hint = 'Start again with `devlogin login … --no-wait`.';
+    throw new DevloginError('denied', 'The pending login has ended in another process, unapproved.', hint);
   }
-  if (!login)
-    throw new DevloginError(
-      'login-needed',
-      `Profile "${name}" has no pending login.`,
-      'Start one with `devlogin login … --no-wait`.',
-    );
-  assertUsable(ctx, profile, matchingLogin(account, login));
+  if (!login) {
+    const hint = 'Start one with `devlogin login … --no-wait`.';
+    throw new DevloginError('login-needed', `Profile "${name}" has no pending login.`, hint);
+  }
+  assertUsable(ctx, profile, requireLogin(profile, login));
   return { account, login };
-}
-
-/** The first step's flags may be repeated, but a new one would have no effect. */
-function assertSameSettings({ settings }: PendingLogin, flags: Settings): void {
-  const held: Settings = { flow: 'device', store: 'keychain', ...settings };
-  const changed = SETTING_NAMES.find((name) => {
-    const [flag, value] = [flags[name], held[name]];
-    if (Array.isArray(flag) && Array.isArray(value)) return flag.some((item) => !value.includes(item));
-    return flag !== undefined && !isDeepStrictEqual(flag, value);
-  });
-  if (changed)
-    throw new DevloginError(
-      'usage',
-      `The pending login has another ${flagOf(changed)}.`,
-      'Leave it out, or start a new login.',
-    );
 }

@@ -1,73 +1,88 @@
-// Stores a new login and its profile: both, or neither.
+// Saves a new login and its profile: both, or neither.
 
-import { accountOf, type StoredAccount, unlessDamaged } from '../account/account';
+import type { LockedStoredAccount, StoredAccount } from '../account/account';
+import { accountOf, emptyIfDamaged } from '../account/account';
 import { changedSetting } from '../account/binding';
+import type { Login } from '../account/login';
 import { checkEdits, editConfig } from '../account/profiles';
-import type { Login } from '../account/record';
+import type { LoginRecord } from '../account/record';
 import type { Context } from '../common/context';
 import { messageOf } from '../common/errors';
 import type { Profile } from '../config/profile';
-import { type Settings, storeOf } from '../config/settings';
-import { dropPendingElsewhere, forgetPending } from './pending';
+import type { Settings } from '../config/settings';
+import { storeOf } from '../config/settings';
+import { dropPendingElsewhere, setPendingStore } from './pending';
 import { profileChanges } from './profile-changes';
 
-/** Throws, before the person is troubled, if the login could not be saved. Returns the client secret to reuse. */
+export interface CompletedLogin {
+  account: Pick<StoredAccount, 'profile' | 'store' | 'place'>;
+  login: Login;
+  /** Absent if another process has finished the login. */
+  settings?: Settings;
+}
+
+/** Throws if the login could not be saved, before the user is asked to approve it. Returns the client secret to reuse. */
 export async function prepareToSave(ctx: Context, profile: Profile, settings: Settings): Promise<string | undefined> {
   const account = await accountOf(ctx, profile, storeOf(settings));
-  await account.check();
+  await account.checkWritable();
   await checkEdits(profile.config, await profileChanges(ctx, profile.config, profile.name, settings));
-  const previous = await unlessDamaged(account.read());
-  const signs = settings.clientKey || settings.clientAssertionFile;
-  return previous && !signs && !changedSetting(previous, { ...settings, dpop: undefined })
+  const { login: previous } = await emptyIfDamaged(account.read());
+  const usesAssertion = settings.clientKey || settings.clientAssertionFile;
+  return previous && !usesAssertion && !changedSetting(previous, { ...settings, dpop: undefined })
     ? previous.clientSecret
     : undefined;
 }
 
+/** Replaces the profile's login, and deletes any pending login. */
 export async function saveLogin(
   ctx: Context,
   profile: Profile,
   settings: Settings,
   login: Login,
-): Promise<StoredAccount> {
-  const account = await accountOf(ctx, profile, storeOf(settings));
-  await account.locked(async (current) => {
-    await storeLogin(ctx, await accountOf(ctx, current.profile, account.source), settings, login);
-    await dropPendingElsewhere(ctx, profile, account.source).catch((error: unknown) =>
+): Promise<CompletedLogin> {
+  const store = storeOf(settings);
+  return (await accountOf(ctx, profile, store)).locked(async (locked) => {
+    const account = await locked.inStore(store);
+    const completed = await saveWithProfile(ctx, account, settings, { login });
+    await dropPendingElsewhere(account).catch((error: unknown) =>
       ctx.warn(`A pending login may remain. ${messageOf(error)}`),
     );
-    forgetPending(profile);
+    setPendingStore(account, undefined);
+    return completed;
   });
-  return account;
 }
 
-/** Hold the profile's lock. */
-export async function storeLogin(
+export async function saveWithProfile(
   ctx: Context,
-  account: StoredAccount,
+  account: LockedStoredAccount,
   settings: Settings,
-  login: Login,
-): Promise<void> {
+  record: LoginRecord & { login: Login },
+): Promise<CompletedLogin> {
   const { profile } = account;
-  // Reading and deleting may wait on a keychain's prompt, so Ctrl-C is held back only in between.
-  const undo = await account.snapshot();
+  const { login } = record;
+  // Reading and deleting may wait for a keychain's prompt, so Ctrl-C is delayed only between the two.
+  const previous = await emptyIfDamaged(account.read());
   await ctx.uninterrupted(async () => {
-    await account.write(login);
+    await account.write(record);
     try {
       await editConfig(ctx, (config) => profileChanges(ctx, config, profile.name, settings, login));
     } catch (error) {
-      await undo();
+      await account.write(previous);
       throw error;
     }
   });
-  if (profile.saved && storeOf(profile.saved) !== account.source) await leaveStore(ctx, profile);
+  if (profile.saved && storeOf(profile.saved) !== account.store) {
+    await deletePrevious(ctx, await account.inStore(storeOf(profile.saved)));
+  }
+  return { account, login, settings };
 }
 
-async function leaveStore(ctx: Context, profile: Profile): Promise<void> {
-  const old = await accountOf(ctx, profile, storeOf(profile.saved));
+async function deletePrevious(ctx: Context, account: LockedStoredAccount): Promise<void> {
   try {
-    await unlessDamaged(old.read());
-    await old.remove();
+    // This throws for a record of a newer format, which must be kept.
+    await emptyIfDamaged(account.read());
+    await account.write({});
   } catch (error) {
-    ctx.warn(`The previous login may remain in the ${old.source} store. ${messageOf(error)}`);
+    ctx.warn(`The previous login may remain in the ${account.store} store. ${messageOf(error)}`);
   }
 }

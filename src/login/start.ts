@@ -1,8 +1,8 @@
-// A login's first step: all that comes before the person.
+// Starts a login: discovery, client registration, and the request that the user will approve.
 
 import { clientOf, discoverFor } from '../account/connect';
-import { loginWithoutTokens, withSubject } from '../account/new-login';
-import type { Login, PendingLogin } from '../account/record';
+import type { Login, PendingLogin } from '../account/login';
+import { loginWithoutTokens, withSubject, withTokens } from '../account/new-login';
 import type { Context } from '../common/context';
 import { DevloginError, isError } from '../common/errors';
 import type { Flow } from '../common/flows';
@@ -18,27 +18,26 @@ import { listenForRedirect, type RedirectListener } from '../oauth/grants/redire
 import { requestClientToken } from '../oauth/grants/unattended';
 import type { TokenParameters } from '../oauth/token-parameters';
 import { presetFor } from '../providers/choose';
-import { withTokens } from './complete';
 import { type DynamicClient, dynamicClient, knownClient } from './dynamic-client';
 import { rediscover } from './from-api';
 
-/** How long a browser login stays open: while devlogin waits, and while its address is relayed to someone. */
+/** How long a browser login stays open: while devlogin waits, and when an agent passes its URL on to the user. */
 const BROWSER_WAIT_MS = { waiting: 5 * 60_000, relayed: 15 * 60_000 };
 
 export interface LoginPlan {
   profile: Profile;
   settings: Settings;
   secret?: string;
-  /** Set if the login was found from an address. */
+  /** Set by `login URL`, which has run discovery already. */
   discovery?: Discovery;
   registers: boolean;
-  /** It will be finished by `login --resume`. */
+  /** The pending login is kept in the store, so that `login --resume` can finish it. */
   inTwoSteps: boolean;
 }
 
 export interface StartedLogin {
   pending: PendingLogin;
-  /** In the browser flow. Close it. */
+  /** Set in the browser flow. The caller must close it. */
   listener?: RedirectListener;
 }
 
@@ -47,23 +46,23 @@ export async function startLogin(ctx: Context, plan: LoginPlan): Promise<Started
   const known = plan.registers ? await knownClient(ctx, plan.profile, discovery) : undefined;
   const choosesFlow = plan.registers || plan.discovery !== undefined;
   const named = plan.settings.flow ?? known?.settings.flow;
-  const beginAs = (flow: Flow | undefined): Promise<StartedLogin> =>
-    beginFlow(ctx, { ...plan, settings: flow ? { ...plan.settings, flow } : plan.settings }, discovery, known);
+  const startAs = (flow: Flow | undefined): Promise<StartedLogin> =>
+    startFlow(ctx, { ...plan, settings: flow ? { ...plan.settings, flow } : plan.settings }, discovery, known);
 
-  if (named || !choosesFlow) return beginAs(named).catch((error: unknown) => suggestRegistering(plan, error));
+  if (named || !choosesFlow) return startAs(named).catch((error: unknown) => suggestRegistering(plan, error));
   const { server, capabilities } = discovery;
   const hasDeviceFlow = server.endpoints.device && (capabilities.grants?.includes(DEVICE_GRANT) ?? true);
-  if (!hasDeviceFlow) return beginAs('browser');
+  if (!hasDeviceFlow) return startAs('browser');
   try {
-    return await beginAs('device');
+    return await startAs('device');
   } catch (error) {
     if (!isError(error, 'failed') || !server.endpoints.authorization) throw error;
     ctx.warn(`Going on in the browser. ${error.message}`);
-    return beginAs('browser');
+    return startAs('browser');
   }
 }
 
-/** A login that needs no person has only this one step. */
+/** A flow that needs no user gets its token with one request, and is never pending. */
 export async function loginUnattended(ctx: Context, plan: LoginPlan): Promise<Login> {
   const { settings, secret } = plan;
   const login = loginWithoutTokens(settings, await discoveryFor(ctx, plan), secret);
@@ -73,8 +72,7 @@ export async function loginUnattended(ctx: Context, plan: LoginPlan): Promise<Lo
 }
 
 export function clientFor(ctx: Context, { settings, login }: Pick<PendingLogin, 'settings' | 'login'>): Client {
-  if (!login.server) throw new DevloginError('store', 'The pending login is damaged.', 'Run `devlogin login` again.');
-  return clientOf(ctx, settings, login, login.server);
+  return clientOf(ctx, settings, login);
 }
 
 async function discoveryFor(ctx: Context, { discovery, settings }: LoginPlan): Promise<Discovery> {
@@ -84,7 +82,7 @@ async function discoveryFor(ctx: Context, { discovery, settings }: LoginPlan): P
     : discoverFor(ctx, settings);
 }
 
-async function beginFlow(
+async function startFlow(
   ctx: Context,
   plan: LoginPlan,
   discovery: Discovery,
@@ -92,7 +90,7 @@ async function beginFlow(
 ): Promise<StartedLogin> {
   const { server, capabilities } = discovery;
   const inBrowser = plan.settings.flow === 'browser';
-  // What would fail after the approval, or after a registration, fails before it.
+  // A missing endpoint is reported now, before a client is registered or the user approves anything.
   endpoint(server, inBrowser ? 'authorization' : 'device');
   endpoint(server, 'token');
   if (inBrowser && plan.discovery && plan.settings.apiUrl && !capabilities.pkce) {
@@ -119,21 +117,21 @@ async function beginFlow(
     const client = clientFor(ctx, { settings, login });
     chooseMethod(client);
 
-    const common = { settings, login, startedAt: ctx.now() };
+    const common = { status: { state: 'waiting' }, settings, login, startedAt: ctx.now() } as const;
     if (!listener) {
       const device = await requestCode(client, capabilities, parametersOf(login, settings));
-      return { pending: { ...common, device, expiresAt: device.shown.expiresAt } };
+      return { pending: { ...common, request: { flow: 'device', device }, expiresAt: device.shown.expiresAt } };
     }
     const browser = await requestAuthorization(client, capabilities, parametersOf(login, settings), listener.uri);
     const expiresAt = ctx.now() + BROWSER_WAIT_MS[plan.inTwoSteps ? 'relayed' : 'waiting'];
-    return { pending: { ...common, browser, expiresAt }, listener };
+    return { pending: { ...common, request: { flow: 'browser', browser }, expiresAt }, listener };
   } catch (error) {
     listener?.close();
     throw error;
   }
 }
 
-/** A client that devlogin registered has its port registered too. If that is busy, another client will do. */
+/** A client that devlogin registered has a fixed port. If that port is busy, a new client is registered with another. */
 function listen(
   { profile, settings, registers }: LoginPlan,
   { server }: Discovery,
@@ -147,7 +145,7 @@ function listen(
 }
 
 function parametersOf(login: Login, { param }: Settings): TokenParameters {
-  return { ...login.target, scope: login.askedScope, param };
+  return { ...login.target, scope: login.requestedScope, param };
 }
 
 function suggestRegistering({ profile, settings, registers }: LoginPlan, error: unknown): never {

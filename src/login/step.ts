@@ -1,105 +1,180 @@
-// One step of a stored pending login. Polling a spent code can revoke its tokens, so each step holds the profile's lock.
-import { accountOf, type StoredAccount } from '../account/account';
-import type { Login, PendingLogin } from '../account/record';
+// The login engine: one step of a pending login, whether it is kept in memory or in the store.
+
+import type { AuthorizationRequest, Login, PendingLogin } from '../account/login';
 import type { Context } from '../common/context';
-import { DevloginError, isError } from '../common/errors';
-import { loginCommand, type Profile } from '../config/profile';
+import { DevloginError } from '../common/errors';
+import { isObject } from '../common/json';
+import { duration } from '../common/text';
+import { describeToken } from '../common/token';
+import { secureUrl } from '../net/http';
+import type { BrowserRequest } from '../oauth/grants/authorization-code';
+import type { DeviceAuthorization } from '../oauth/grants/device';
+import type { ApprovedPoll } from '../oauth/grants/device-poll';
 import { pollDelay, pollOnce } from '../oauth/grants/device-poll';
-import { InvalidRedirectUrl } from '../oauth/grants/pasted-redirect';
+import { NEW_CODE_HINT } from '../oauth/request-error';
 import type { TokenResponse } from '../oauth/token-response';
-import { completeLogin } from './complete';
-import { dropPending, findPending } from './pending';
+import { apiKeyPageIn, hasToken, readTokenResponse } from '../oauth/token-response';
+import { identifyUser } from './identify-user';
 import type { ExchangeCode } from './redirect';
-import { storeLogin } from './save';
+import type { CompletedLogin } from './save';
 import { clientFor } from './start';
-import { apiKeyPageError, tokensFrom } from './wait';
 
-export type Step =
-  | { state: 'none' }
-  | { state: 'waiting'; pending: PendingLogin; outage?: DevloginError }
-  | { state: 'ended'; error: DevloginError }
-  | { state: 'done'; account: StoredAccount; login: Login; pending: PendingLogin };
+/** If the provider's next poll would come too late and more than this is left, waiting for the expiry is pointless. */
+const LONGEST_IDLE_WAIT_MS = 60_000;
 
-interface Options {
-  /** The browser's return, for the login that has this `state`. */
-  redirect?: { state: string; spend: ExchangeCode };
-  /** Whether a login that has ended is forgotten. If not, its error is kept for `login --resume`. */
-  reports: boolean;
+export interface WaitingStep {
+  state: 'waiting';
+  pending: PendingLogin;
+  /** In the device flow, the time until the next poll is allowed. */
+  delayMs: number;
+  /** Why the last poll failed, if it did. */
+  outage?: DevloginError;
 }
 
-export async function advance(ctx: Context, profile: Profile, options: Options): Promise<Step> {
-  return (await accountOf(ctx, profile)).locked(async (current): Promise<Step> => {
-    const found = await findPending(ctx, current.profile);
-    if (!found) return { state: 'none' };
-    const { account, pending } = found;
-    try {
-      return await proceed(ctx, account, pending, options);
-    } catch (error) {
-      if (!isError(error, 'denied', 'failed', 'login-needed') || error instanceof InvalidRedirectUrl) throw error;
-      const ended = { code: error.code, message: error.message, hint: error.hint };
-      if (options.reports) await dropPending(account);
-      else if (!pending.ended) await account.writePending({ ...pending, grant: undefined, ended });
-      return { state: 'ended', error };
-    }
-  });
+export type Step = WaitingStep | { state: 'done'; completed: CompletedLogin };
+
+export interface StepInput {
+  /** The browser's redirect, for the login that has this `state` parameter. */
+  redirect?: { state: string; exchange: ExchangeCode };
+  /** The caller has waited the full delay after the poll made at this time. Unlike the clock, a timer never jumps. */
+  waitedAfter?: number;
+  /** Why the caller's last poll failed. */
+  outage?: DevloginError;
 }
 
-/** The first poll may come at once: the interval is between polls. */
-export function nextPollAt({ device, polledAt }: PendingLogin, now: number): number {
-  // A poll in the future means that the clock was set back.
-  return !device || polledAt === undefined || polledAt > now ? now : polledAt + pollDelay(device);
+/** All that differs between a pending login in memory and one in the store. */
+export interface PendingStorage {
+  update(pending: PendingLogin): Promise<void>;
+  /** Runs a request that may use up the code, together with the update that keeps its result. */
+  protect<T>(work: () => Promise<T>): Promise<T>;
+  /** For a provider that approves the login, and then shows an API key on a web page instead of sending a token. */
+  readApiKey(url: string): Promise<string>;
+  /** Saves the login and its profile. `login` is undefined if an earlier process has saved it already. */
+  complete(pending: PendingLogin, login: Login | undefined): Promise<CompletedLogin>;
 }
 
-async function proceed(
+/** The code will expire before the provider allows another poll. */
+export class PollingImpossible extends DevloginError {}
+
+/** Moves a pending login as far as it can go without waiting. Throws if the login has failed. */
+export async function stepLogin(
   ctx: Context,
-  account: StoredAccount,
   pending: PendingLogin,
-  { redirect }: Options,
+  storage: PendingStorage,
+  input: StepInput,
 ): Promise<Step> {
-  const { ended, device, browser } = pending;
-  if (ended) throw new DevloginError(ended.code, ended.message, ended.hint);
-  if (pending.grant || pending.stored) return finish(ctx, account, pending);
-  if (ctx.now() >= pending.expiresAt) {
-    const hint = `Start again with \`devlogin login … --no-wait\`.`;
-    throw new DevloginError('denied', `The ${device ? 'code' : 'login'} expired before it was approved.`, hint);
+  const { status, request } = pending;
+  switch (status.state) {
+    case 'failed':
+      throw new DevloginError(status.error.code, status.error.message, status.error.hint);
+    case 'saved':
+      return { state: 'done', completed: await storage.complete(pending, undefined) };
+    case 'approved':
+      return validateAndSave(ctx, pending, status.tokens, storage);
+    case 'waiting':
+      if (ctx.now() >= pending.expiresAt) throw expiredError(pending, input.outage);
+      return request.flow === 'device'
+        ? pollIfDue(ctx, pending, request, storage, input)
+        : exchangeRedirect(ctx, pending, request.browser, storage, input);
   }
+}
 
-  const client = clientFor(ctx, pending);
-  // Once the code is spent, the tokens are saved before anything else can fail or wait.
-  const keep = async (grant: TokenResponse): Promise<PendingLogin> => {
-    await account.writePending({ ...pending, grant });
-    return { ...pending, grant };
-  };
-  if (redirect && redirect.state === browser?.state) {
-    return finish(ctx, account, await ctx.uninterrupted(() => redirect.spend(client).then(keep)));
-  }
-  if (!device || nextPollAt(pending, ctx.now()) > ctx.now()) return { state: 'waiting', pending };
+async function pollIfDue(
+  ctx: Context,
+  pending: PendingLogin,
+  { device, polledAt }: AuthorizationRequest & { flow: 'device' },
+  storage: PendingStorage,
+  { waitedAfter, outage }: StepInput,
+): Promise<Step> {
+  // A last poll in the future means that the clock was set back.
+  const isDue = polledAt === undefined || polledAt === waitedAfter || polledAt > ctx.now();
+  const delayMs = isDue ? 0 : polledAt + pollDelay(device) - ctx.now();
+  if (delayMs > 0) return waitingStep(ctx, pending, delayMs, outage);
 
-  // This write keeps the interval through a crash, and proves that the tokens could be saved.
-  await account.writePending({ ...pending, polledAt: ctx.now() });
-  const { polled, outage } = await ctx.uninterrupted(async () => {
-    const poll = await pollOnce(client, device);
-    if (poll.approval)
-      return { polled: await keep(await tokensFrom(ctx, poll.approval, (url) => noKey(account, url))) };
-    const waiting = { ...pending, device: poll.next, polledAt: ctx.now() };
-    await account.writePending(waiting);
-    return { polled: waiting, outage: poll.outage };
+  const polledNow = (next: DeviceAuthorization): PendingLogin => ({
+    ...pending,
+    request: { flow: 'device', device: next, polledAt: ctx.now() },
   });
-  return polled.grant ? finish(ctx, account, polled) : { state: 'waiting', pending: polled, outage };
+  // This update keeps the interval through a crash, and proves that the tokens could be saved.
+  await storage.update(polledNow(device));
+  const result = await storage.protect(async () => {
+    const poll = await pollOnce(clientFor(ctx, pending), device);
+    if (poll.state === 'approved') {
+      const tokens = await tokensFrom(ctx, poll, storage);
+      await storage.update({ ...pending, status: { state: 'approved', tokens } });
+      return { tokens };
+    }
+    const updated = polledNow(poll.next);
+    await storage.update(updated);
+    return { step: waitingStep(ctx, updated, pollDelay(poll.next), poll.outage) };
+  });
+  return result.step ?? validateAndSave(ctx, pending, result.tokens, storage);
 }
 
-function noKey({ profile, source }: StoredAccount, url: string): never {
-  throw apiKeyPageError(url, loginCommand(profile, `--with-token --store ${source}`));
+async function exchangeRedirect(
+  ctx: Context,
+  pending: PendingLogin,
+  browser: BrowserRequest,
+  storage: PendingStorage,
+  { redirect }: StepInput,
+): Promise<Step> {
+  if (redirect?.state !== browser.state) return waitingStep(ctx, pending, 0);
+  const tokens = await storage.protect(async () => {
+    const issued = await redirect.exchange(clientFor(ctx, pending));
+    await storage.update({ ...pending, status: { state: 'approved', tokens: issued } });
+    return issued;
+  });
+  return validateAndSave(ctx, pending, tokens, storage);
 }
 
-/** The pending login goes last, so that a crash before the config is written leaves it for the next process to finish. */
-async function finish(ctx: Context, account: StoredAccount, pending: PendingLogin): Promise<Step> {
-  const { grant, settings } = pending;
-  const login = grant
-    ? await completeLogin(clientFor(ctx, pending), pending.login, grant, pending.browser?.nonce)
-    : await account.read();
-  if (!login) throw new DevloginError('login-needed', 'The pending login is gone.', 'Run `devlogin login` again.');
-  await storeLogin(ctx, account, settings, { ...login, pending: { ...pending, grant: undefined, stored: true } });
-  await dropPending(account);
-  return { state: 'done', account, login, pending };
+async function validateAndSave(
+  ctx: Context,
+  pending: PendingLogin,
+  tokens: TokenResponse,
+  storage: PendingStorage,
+): Promise<Step> {
+  const nonce = pending.request.flow === 'browser' ? pending.request.browser.nonce : undefined;
+  const login = await identifyUser(clientFor(ctx, pending), pending.login, tokens, nonce);
+  return { state: 'done', completed: await storage.complete(pending, login) };
+}
+
+async function tokensFrom(
+  ctx: Context,
+  { response, requestedAt }: ApprovedPoll,
+  storage: PendingStorage,
+): Promise<TokenResponse> {
+  if (hasToken(response)) return readTokenResponse(response, requestedAt);
+  const key = await storage.readApiKey(secureUrl(apiKeyPageIn(response), response.url).href);
+  const user = response.body?.user;
+  return { token: describeToken(key, ctx.now()), user: isObject(user) ? user : undefined };
+}
+
+export function waitingStep(ctx: Context, pending: PendingLogin, delayMs: number, outage?: DevloginError): WaitingStep {
+  const leftMs = pending.expiresAt - ctx.now();
+  if (delayMs >= leftMs && leftMs > LONGEST_IDLE_WAIT_MS) {
+    const message = `The provider asks for a longer wait than the code has left.${describeOutage(outage)}`;
+    throw new PollingImpossible('unavailable', message, 'Try again later.');
+  }
+  return { state: 'waiting', pending, delayMs, outage };
+}
+
+export function expiredError({ request, startedAt, expiresAt }: PendingLogin, outage?: DevloginError): DevloginError {
+  if (request.flow === 'device') {
+    const message = `The code expired before it was approved.${describeOutage(outage)}`;
+    return new DevloginError('denied', message, NEW_CODE_HINT);
+  }
+  const hint = `If it showed an error, check that the redirect URI ${request.browser.redirectUri} is registered for the client. Then run \`devlogin login\` again.`;
+  return new DevloginError('denied', `The browser did not come back within ${duration(expiresAt - startedAt)}.`, hint);
+}
+
+export function describeOutage(outage: DevloginError | undefined): string {
+  return outage ? ` The last poll failed: ${outage.message}` : '';
+}
+
+export function apiKeyPageError(url: string, command: string): DevloginError {
+  return new DevloginError(
+    'login-needed',
+    `Approved, but this provider sends no token. Copy a key from ${url}`,
+    `Pipe the key to \`${command}\`.`,
+  );
 }

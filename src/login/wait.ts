@@ -1,62 +1,93 @@
-// The second step of a login that waits in this process, and so stores nothing until it has succeeded.
-import type { Login } from '../account/record';
+// Repeats the steps of a pending login until the user has approved it.
+
+import type { PendingLogin } from '../account/login';
 import type { Context } from '../common/context';
-import { DevloginError } from '../common/errors';
-import { isObject } from '../common/json';
-import { duration } from '../common/text';
-import { describeToken } from '../common/token';
-import { secureUrl } from '../net/http';
-import { type ApprovedPoll, awaitApproval } from '../oauth/grants/device-poll';
-import { apiKeyPageIn, hasToken, readTokenResponse, type TokenResponse } from '../oauth/token-response';
-import { completeLogin } from './complete';
-import { awaitRedirect, type RedirectInput } from './redirect';
-import { clientFor, type StartedLogin } from './start';
+import type { Profile } from '../config/profile';
+import type { BrowserRequest } from '../oauth/grants/authorization-code';
+import { pollDelay } from '../oauth/grants/device-poll';
+import type { RedirectListener } from '../oauth/grants/redirect-listener';
+import { listenForRedirect } from '../oauth/grants/redirect-listener';
+import type { RedirectInput } from './redirect';
+import { awaitRedirect } from './redirect';
+import type { CompletedLogin } from './save';
+import { saveLogin } from './save';
+import type { StartedLogin } from './start';
+import type { PendingStorage, Step, StepInput, WaitingStep } from './step';
+import { expiredError, stepLogin, waitingStep } from './step';
 
-/** The person's part, once they have been shown where to go. */
-export interface Person {
+export type TakeStep = (input: StepInput) => Promise<Step>;
+
+export interface WaitOptions {
+  /** When to stop waiting, in milliseconds since 1970. */
+  deadline: number;
+  /** The listener that the browser flow was started with, if this process started it. */
+  listener?: RedirectListener;
   input?: RedirectInput;
-  /** For a provider that approves the login and then leaves the token on a web page. */
-  fetchKey(url: string): Promise<string>;
+  /** Stop waiting for the browser when `input` ends. */
+  endsWithInput?: boolean;
 }
 
-export async function waitForPerson<T>(
+/** The last step is still a waiting one if the deadline has passed. */
+export async function waitForLogin(ctx: Context, first: Step, takeStep: TakeStep, options: WaitOptions): Promise<Step> {
+  let step = first;
+  while (step.state === 'waiting') {
+    const { pending, delayMs, outage } = step;
+    const { request } = pending;
+    const leftMs = Math.max(Math.min(options.deadline, pending.expiresAt) - ctx.now(), 0);
+    if (request.flow === 'browser') return waitForBrowser(ctx, request.browser, leftMs, takeStep, options);
+    if (ctx.now() >= options.deadline) break;
+    await ctx.sleep(Math.min(delayMs, leftMs));
+    step = await takeStep({ waitedAfter: delayMs <= leftMs ? request.polledAt : undefined, outage });
+  }
+  return step;
+}
+
+async function waitForBrowser(
   ctx: Context,
+  request: BrowserRequest,
+  timeoutMs: number,
+  takeStep: TakeStep,
+  options: WaitOptions,
+): Promise<Step> {
+  // A resumed login listens too if the port is free, because the user's browser may be on this machine after all.
+  const listener = options.listener ?? (await listenForRedirect(request.redirectUri).catch(() => undefined));
+  try {
+    const step = await awaitRedirect(ctx, { ...options, request, listener, timeoutMs }, (exchange) =>
+      takeStep({ redirect: { state: request.state, exchange } }),
+    );
+    return step ?? (await takeStep({}));
+  } finally {
+    listener?.close();
+  }
+}
+
+/** The step of a process that has just shown the code. The user needs time to approve, so the first poll waits too. */
+export function firstStep(ctx: Context, pending: PendingLogin): WaitingStep {
+  const { request } = pending;
+  if (request.flow === 'browser') return waitingStep(ctx, pending, 0);
+  return waitingStep(ctx, { ...pending, request: { ...request, polledAt: ctx.now() } }, pollDelay(request.device));
+}
+
+/** A plain `login`. It keeps the pending login in memory, so it changes nothing on disk until it has succeeded. */
+export async function waitInMemory(
+  ctx: Context,
+  profile: Profile,
   { pending, listener }: StartedLogin,
-  person: Person,
-  save: (login: Login) => Promise<T>,
-): Promise<T> {
-  const { device, browser, login } = pending;
-  const client = clientFor(ctx, pending);
-  const accept = async (grant: TokenResponse): Promise<T> =>
-    save(await completeLogin(client, login, grant, browser?.nonce));
-  if (device) return accept(await tokensFrom(ctx, await awaitApproval(client, device), person.fetchKey));
-
-  const ms = pending.expiresAt - ctx.now();
-  const saved =
-    browser &&
-    (await awaitRedirect(ctx, { request: browser, listener, input: person.input, ms }, (spend) =>
-      spend(client).then(accept),
-    ));
-  if (saved) return saved;
-  const hint = `If it showed an error, check that the redirect URI ${browser?.redirectUri} is registered for the client. Then run \`devlogin login\` again.`;
-  throw new DevloginError('denied', `The browser did not come back within ${duration(ms)}.`, hint);
-}
-
-export async function tokensFrom(
-  ctx: Context,
-  { reply, requestedAt }: ApprovedPoll,
-  fetchKey: Person['fetchKey'],
-): Promise<TokenResponse> {
-  if (hasToken(reply)) return readTokenResponse(reply, requestedAt);
-  const key = await fetchKey(secureUrl(apiKeyPageIn(reply), reply.url).href);
-  const user = reply.body?.user;
-  return { token: describeToken(key, ctx.now()), user: isObject(user) ? user : undefined };
-}
-
-export function apiKeyPageError(url: string, command: string): DevloginError {
-  return new DevloginError(
-    'login-needed',
-    `Approved, but this provider sends no token. Copy a key from ${url}`,
-    `Pipe the key to \`${command}\`.`,
-  );
+  { input, readApiKey }: Pick<WaitOptions, 'input'> & Pick<PendingStorage, 'readApiKey'>,
+): Promise<CompletedLogin> {
+  const first = firstStep(ctx, pending);
+  let current = first.pending;
+  const storage: PendingStorage = {
+    async update(next) {
+      current = next;
+    },
+    // There is nothing to keep consistent, so Ctrl-C may end a request at once.
+    protect: (work) => work(),
+    readApiKey,
+    complete: ({ settings }, login = pending.login) => saveLogin(ctx, profile, settings, login),
+  };
+  const takeStep: TakeStep = (stepInput) => stepLogin(ctx, current, storage, stepInput);
+  const last = await waitForLogin(ctx, first, takeStep, { deadline: Number.POSITIVE_INFINITY, listener, input });
+  if (last.state === 'waiting') throw expiredError(last.pending);
+  return last.completed;
 }

@@ -30,8 +30,6 @@ export interface Client {
   preset: Preset;
   credentials: Credentials;
   flow?: Flow;
-  /** The endpoints that rejected a form-encoded request with HTTP 415. Later requests to them are sent as JSON. */
-  jsonOnlyEndpoints: Set<EndpointName>;
   keyText?: string;
   /** The `sub` claim of the last federated assertion that was sent. Error hints quote it. */
   assertedSubject?: string;
@@ -41,7 +39,7 @@ export interface Client {
 export type Fields = Record<string, string | string[] | Json | undefined>;
 
 export function createClient(ctx: Context, http: Http, server: Server, credentials: Credentials, flow?: Flow): Client {
-  return { ctx, http, server, credentials, flow, preset: presetNamed(server.provider), jsonOnlyEndpoints: new Set() };
+  return { ctx, http, server, credentials, flow, preset: presetNamed(server.provider) };
 }
 
 export function endpoint(server: Server, name: EndpointName): string {

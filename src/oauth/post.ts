@@ -57,7 +57,9 @@ async function send(
   const url = endpoint(client.server, name);
   const clientAuth = await authenticate(client, url);
   const allFields: Fields = { ...fields, ...clientAuth.fields };
-  const json = client.preset.json || client.jsonOnlyEndpoints.has(name);
+  // An endpoint that has rejected a form with HTTP 415 gets JSON for the rest of the command.
+  const jsonOnlyUrls = client.ctx.once('JSON-only endpoints', () => new Set<string>());
+  const json = client.preset.json || jsonOnlyUrls.has(url);
   const { headers, body } = json ? asJson(allFields) : asForm(allFields);
   const response = await client.http({
     url,
@@ -66,7 +68,7 @@ async function send(
     headers: { ...headers, ...clientAuth.headers, ...extraHeaders },
   });
   if (response.status === 415 && !json) {
-    client.jsonOnlyEndpoints.add(name);
+    jsonOnlyUrls.add(url);
     return postOnce(client, name, fields);
   }
   const basic = clientAuth.headers?.authorization?.replace('Basic ', '');

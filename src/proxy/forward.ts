@@ -48,7 +48,7 @@ export async function forward({ ctx, api, tokens, upstream }: Route, call: Call)
     }
     const { held } = answer;
     const hasNonce = dpopKey !== undefined && rememberNonce(ctx, api, headerIn(answer.headers, 'dpop-nonce'));
-    if (!held) return tokens.noteAccepted(token);
+    if (!held) return tokens.markAccepted(token);
 
     const fault =
       hasNonce && headerIn(answer.headers, 'www-authenticate')?.includes('use_dpop_nonce') ? 'nonce' : 'token';

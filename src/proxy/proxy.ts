@@ -35,7 +35,7 @@ export interface RunningProxy {
   close(): Promise<void>;
 }
 
-/** `onToken` hears of each token before it is used. */
+/** `onToken` is called with each token before it is used. */
 export async function startProxy(
   ctx: Context,
   options: ProxyOptions,
@@ -54,7 +54,7 @@ export async function startProxy(
   proxyFor(ctx, api);
   const permits = permitsFor(api, options.allow);
   const key = proxyKey(options.keyFile);
-  const vet = guard(key, permits);
+  const checkRequest = guard(key, permits);
   const route = {
     ctx,
     api,
@@ -64,7 +64,7 @@ export async function startProxy(
 
   const handle: Handle = async (request, response, isWebSocket = false) => {
     try {
-      await forward(route, { request, response, isWebSocket, path: vet(request) });
+      await forward(route, { request, response, isWebSocket, path: checkRequest(request) });
     } catch (error) {
       refuse(response, refusalFor(502, error));
     }
@@ -96,7 +96,7 @@ export async function startProxy(
 
 /** A token from AGENT_TOKEN needs no config, unless the API is named only there. */
 async function settingsOf(ctx: Context, source: TokenSource): Promise<Settings> {
-  if (source.kind === 'account') return source.account.profile.settings;
+  if (source.kind !== 'variable') return source.account.profile.settings;
   const given = givenSettings(ctx, source.request);
   return given.apiUrl ? given : (await openProfile(ctx, source.request)).settings;
 }

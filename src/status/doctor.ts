@@ -1,9 +1,10 @@
 // The checks of `devlogin doctor`. None changes a login, and none reports a secret or who the user is.
 
 import { assertComplete, issuerOf } from '../account/connect';
-import type { Login } from '../account/record';
+import type { Login } from '../account/login';
 import type { Context } from '../common/context';
 import { DevloginError } from '../common/errors';
+import { flowOf } from '../common/flows';
 import { duration } from '../common/text';
 import { NoHome } from '../config/folder';
 import { givenSettings, openProfile, type Profile, type Selection, unsavedProfile } from '../config/profile';
@@ -69,15 +70,15 @@ async function checkTheRest(ctx: Context, profile: Profile, selection: Selection
     const source = await findSource(ctx, selection);
     return { source, identity: await identify(ctx, source) };
   });
-  const fromEnvironment = !(working instanceof DevloginError) && working.identity.source === 'env';
+  const fromEnvironment = !(working instanceof DevloginError) && working.source.kind !== 'stored';
   const store = fromEnvironment
     ? skipped('not used: the token comes from the environment')
     : await finding(() => checkStore(ctx, profile));
   if (working instanceof DevloginError) return { ...provider, store, login: failed(working) };
 
   const findings: Findings = { ...provider, store, login: passed(describeLogin(ctx, working.identity)) };
-  const login = working.source.kind === 'account' ? working.source.login : undefined;
-  for (const name of login ? needlessChecks(login, profile.settings, provider) : []) {
+  const login = working.source.kind === 'variable' ? undefined : working.source.login;
+  for (const name of login ? optionalChecks(login, profile.settings, provider) : []) {
     const result = findings[name];
     if (result?.status === 'fail') findings[name] = { ...result, status: 'warn' };
   }
@@ -85,22 +86,22 @@ async function checkTheRest(ctx: Context, profile: Profile, selection: Selection
 }
 
 /** The checks that a working login does not depend on, however they turn out. */
-function needlessChecks(login: Login, settings: Settings, provider: Findings): Name[] {
+function optionalChecks(login: Login, settings: Settings, provider: Findings): Name[] {
   if (!login.server) return ['proxy', 'tls', 'discovery', 'grant', 'clock'];
   const names: Name[] = [];
   // The provider was reached, and the login has its endpoints stored.
   if (provider.clock) names.push('discovery');
-  if (login.flow === (settings.flow ?? 'device')) names.push('grant');
+  if (login.flow === flowOf(settings)) names.push('grant');
   if (!login.idToken && !settings.clientKey) names.push('clock');
   return names;
 }
 
 function describeLogin(ctx: Context, { source, place, expiresAt, refreshable }: Identity): string {
   const token = source === 'env' ? `the token from ${place}` : 'the token';
-  const renewal = `and ${refreshable ? 'can' : "can't"} be refreshed`;
-  if (expiresAt === undefined) return `${token} has no known expiry, ${renewal}`;
+  const refresh = `and ${refreshable ? 'can' : "can't"} be refreshed`;
+  if (expiresAt === undefined) return `${token} has no known expiry, ${refresh}`;
   const left = expiresAt - ctx.now();
-  return `${token} ${left > 0 ? `has ${duration(left)} left` : 'has expired'}, ${renewal}`;
+  return `${token} ${left > 0 ? `has ${duration(left)} left` : 'has expired'}, ${refresh}`;
 }
 
 /** What `login` checks before it shows a code. */

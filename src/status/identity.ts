@@ -1,18 +1,21 @@
 // Who is signed in, from what was stored.
 
-import { type Account, assertUsable, matchingLogin } from '../account/account';
-import { isRenewable } from '../account/freshness';
-import type { Login } from '../account/record';
+import type { StoredAccount } from '../account/account';
+import { isRefreshable } from '../account/freshness';
+import type { Login } from '../account/login';
+import { assertUsable, requireLogin } from '../account/require-login';
 import type { Context } from '../common/context';
 import { asText, type Json } from '../common/json';
 import { jwtPart } from '../common/token';
+import type { StoreKind } from '../store/store';
 import { TOKEN_VARIABLE, variableToken } from '../token/agent-token';
 import type { TokenSource } from '../token/source';
+import { readAgain } from '../token/source';
 import { validToken } from '../token/valid-token';
 
 export interface Identity {
   profile?: string;
-  source: Account['source'];
+  source: StoreKind | 'env';
   place: string;
   issuer?: string;
   subject?: string;
@@ -22,48 +25,49 @@ export interface Identity {
   expiresAt?: number;
   refreshable: boolean;
   claims: Json;
-  /** False if the claims were merely read out of a token that someone handed over. */
+  /** False if the claims were only decoded from a token, without checking its signature. */
   verified: boolean;
 }
 
 export async function identify(ctx: Context, source: TokenSource): Promise<Identity> {
-  if (source.kind === 'variable') {
-    const { value, scope, expiresAt } = variableToken(ctx, source.execInfo);
-    const claims = jwtPart(value, 'claims') ?? {};
-    return {
-      source: 'env',
-      place: TOKEN_VARIABLE,
-      ...person(claims),
-      scope,
-      expiresAt,
-      refreshable: false,
-      verified: false,
-    };
+  switch (source.kind) {
+    case 'variable': {
+      const { value, scope, expiresAt } = variableToken(ctx, source.execInfo);
+      const user = userOf(jwtPart(value, 'claims') ?? {});
+      return { source: 'env', place: TOKEN_VARIABLE, ...user, scope, expiresAt, refreshable: false, verified: false };
+    }
+    case 'credentials': {
+      // Credentials identify nobody until the provider has accepted them.
+      await validToken(ctx, source);
+      const { account, login } = await readAgain(source);
+      return { source: 'env', place: account.place, ...describeLogin(requireLogin(account.profile, login)) };
+    }
+    case 'stored': {
+      const { account } = source;
+      const login = requireLogin(account.profile, source.login);
+      assertUsable(ctx, account.profile, login);
+      return identityOf(account, login);
+    }
   }
-  const { account } = source;
-  // Credentials in the environment are nobody until the provider has accepted them.
-  if (account.source === 'env') await validToken(ctx, source);
-  const login = matchingLogin(account, account.source === 'env' ? await account.read() : source.login);
-  assertUsable(ctx, account.profile, login);
-  return identityOf(account, login);
 }
 
-export function identityOf({ profile, source, place }: Account, login: Login): Identity {
-  const who = person(login.claims);
+export function identityOf(account: Pick<StoredAccount, 'profile' | 'store' | 'place'>, login: Login): Identity {
+  return { profile: account.profile.name, source: account.store, place: account.place, ...describeLogin(login) };
+}
+
+function describeLogin(login: Login): Omit<Identity, 'profile' | 'source' | 'place'> {
+  const user = userOf(login.claims);
   return {
-    profile: source === 'env' ? undefined : profile.name,
-    source,
-    place,
-    ...who,
-    issuer: login.server?.issuer ?? login.binding.issuers[0] ?? who.issuer,
+    ...user,
+    issuer: login.server?.issuer ?? login.binding.issuers[0] ?? user.issuer,
     scope: login.grantedScope,
     expiresAt: login.token?.expiresAt,
-    refreshable: isRenewable(login),
+    refreshable: isRefreshable(login),
     verified: login.flow !== 'token',
   };
 }
 
-function person(claims: Json): Pick<Identity, 'issuer' | 'subject' | 'name' | 'email' | 'claims'> {
+function userOf(claims: Json): Pick<Identity, 'issuer' | 'subject' | 'name' | 'email' | 'claims'> {
   return {
     issuer: asText(claims.iss),
     subject: asText(claims.sub),

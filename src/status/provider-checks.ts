@@ -1,9 +1,10 @@
 import { discoverFor, issuerOf, START_OF_FLOW } from '../account/connect';
 import type { Context } from '../common/context';
 import { DevloginError } from '../common/errors';
+import type { Flow } from '../common/flows';
+import { flowOf } from '../common/flows';
 import { duration } from '../common/text';
 import type { Profile } from '../config/profile';
-import type { Settings } from '../config/settings';
 import { loginSettings } from '../login/inherit';
 import { createHttp, type HttpResponse } from '../net/http';
 import { Unreachable } from '../net/network-error';
@@ -61,11 +62,11 @@ export async function checkProvider(ctx: Context, profile: Profile): Promise<Fin
     discovery: passed(
       `${server.issuer}, provider ${server.provider}${capabilities.discovered ? '' : ', by known endpoints'}`,
     ),
-    grant: await finding(() => checkGrant(settings, discovery)),
+    grant: await finding(() => checkGrant(flowOf(settings), discovery)),
   };
 }
 
-function checkGrant({ flow = 'device' }: Settings, { server, capabilities }: Discovery): Finding {
+function checkGrant(flow: Flow, { server, capabilities }: Discovery): Finding {
   endpoint(server, START_OF_FLOW[flow]);
   endpoint(server, 'token');
   if (!capabilities.grants) return passed(`the ${flow} flow has its endpoints; the provider lists no grants`);

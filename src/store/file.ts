@@ -5,7 +5,7 @@ import { asOwner, ownershipHint } from '../common/owner';
 import { assertWritable, deleteFile, draftOf, makePrivateFolder, replaceFile } from '../common/write-files';
 import type { Store } from './store';
 
-/** Above a record whose every token came in a reply of the largest size. */
+/** Enough for a record in which every token came in a response of the maximum size. */
 const LIMIT_MIB = 32;
 
 export function fileStore(configFolder: string, key: string): Store {

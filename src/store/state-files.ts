@@ -1,7 +1,9 @@
-// Small facts that processes leave for each other in locks/. None is a secret, and losing one loses no token.
+// Small files in locks/ that processes leave for each other. None holds a secret, and losing one loses no token.
+
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { readIfPresent } from '../common/files';
+import type { HeldLock } from '../common/held-lock';
 import { asOwner } from '../common/owner';
 import { deleteFile, makePrivateFolder, replaceFile } from '../common/write-files';
 
@@ -25,17 +27,16 @@ export function readStateFile(configFolder: string, name: string): string | unde
   }
 }
 
-/** No text deletes the note. False if that could not be done, as in a read-only folder. Hold the profile's lock. */
-export function writeStateFile(configFolder: string, name: string, text: string | undefined): boolean {
-  const path = join(locksFolder(configFolder), name);
+/** Deletes the file if `text` is undefined. A failure, as in a read-only folder, is ignored. */
+export function writeStateFile({ folder }: HeldLock, name: string, text: string | undefined): void {
+  const path = join(locksFolder(folder), name);
   try {
-    asOwner(configFolder, () => {
+    asOwner(folder, () => {
       if (text === undefined) return deleteFile(path);
-      makePrivateFolder(locksFolder(configFolder));
+      makePrivateFolder(locksFolder(folder));
       replaceFile(path, text);
     });
-    return true;
   } catch {
-    return false;
+    // Every reader copes with a missing file.
   }
 }

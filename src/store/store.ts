@@ -1,11 +1,13 @@
-/** Keeps one profile's record, as text. Writers hold the profile's lock; readers need none. */
+import type { HeldLock } from '../common/held-lock';
+
+/** Keeps one profile's record, as text. */
 export interface Store {
-  /** Where the record is, for people. */
+  /** Where the record is, for messages. */
   place: string;
-  /** Nothing only if the store works and holds no record. */
+  /** Returns undefined only if the store works and holds no record. */
   read(): Promise<string | undefined>;
-  write(record: string): Promise<void>;
-  remove(): Promise<void>;
+  write(record: string, lock: HeldLock): Promise<void>;
+  remove(lock: HeldLock): Promise<void>;
   /** Throws unless a record could be written. It leaves nothing behind. */
   check(): Promise<void>;
 }
@@ -16,7 +18,7 @@ export function profileOfKey(key: string): string {
   return key.replace(/\+([a-z])/g, (_mark, letter: string) => letter.toUpperCase());
 }
 
-/** A profile's name with its capitals marked, since Windows and macOS take `Work` and `work` for one name. */
+/** Marks the capital letters of a profile's name, because `Work` and `work` are one file name on Windows and macOS. */
 export function storageKey(profile: string): string {
   return profile.replace(/[A-Z]/g, (capital) => `+${capital.toLowerCase()}`);
 }

@@ -1,4 +1,4 @@
-// AGENT_TOKEN, and the note that lets a nested devlogin know the variable for its own.
+// The AGENT_TOKEN variable, and DEVLOGIN_EXEC, which tells a nested devlogin that an outer `exec` has set it.
 
 import { existsSync } from 'node:fs';
 import { isValidFor } from '../account/freshness';
@@ -14,13 +14,13 @@ export const TOKEN_VARIABLE = 'AGENT_TOKEN';
 export const FILE_VARIABLE = 'AGENT_TOKEN_FILE';
 export const EXEC_INFO_VARIABLE = 'DEVLOGIN_EXEC';
 
-/** How `exec` came by the token that it handed over. It holds no secret. */
+/** Where `exec` got the token that it passed to its command. It holds no secret. */
 export interface ExecInfo {
   /** Absent if no login is stored. */
   profile?: string;
   flags?: Settings;
   idToken?: boolean;
-  /** The file that --keep-fresh keeps. */
+  /** The token file of --keep-fresh. */
   file?: string;
 }
 
@@ -28,7 +28,7 @@ export function formatExecInfo(token: string, execInfo: ExecInfo): string {
   return JSON.stringify({ mark: checksumOf(token), ...execInfo });
 }
 
-/** The note, unless AGENT_TOKEN has been set to something else since. */
+/** Returns undefined if AGENT_TOKEN has been set to something else since `exec` set it. */
 export function readExecInfo(ctx: Context): ExecInfo | undefined {
   const token = variable(ctx, TOKEN_VARIABLE);
   const text = variable(ctx, EXEC_INFO_VARIABLE);
@@ -36,7 +36,7 @@ export function readExecInfo(ctx: Context): ExecInfo | undefined {
   return token && execInfo?.mark === checksumOf(token) ? execInfo : undefined;
 }
 
-/** True if a token from outside keeps `token` from using the stored login. */
+/** True if the user has set AGENT_TOKEN, so that `token` does not use the stored login. */
 export function variableOverridesLogin(ctx: Context): boolean {
   return !!variable(ctx, TOKEN_VARIABLE) && !readExecInfo(ctx);
 }
@@ -48,12 +48,12 @@ export function variableToken(ctx: Context, execInfo?: ExecInfo, minTtl?: number
   const token = describeToken(pastedToken(text ?? '', TOKEN_VARIABLE), ctx.now());
   if (isValidFor(token, ctx.now(), minTtl)) return token;
   const left = (token.expiresAt ?? 0) - ctx.now();
-  const fault = left > 0 ? `has only ${duration(left)} left, less than --min-ttl` : `expired ${duration(left)} ago`;
+  const problem = left > 0 ? `has only ${duration(left)} left, less than --min-ttl` : `expired ${duration(left)} ago`;
   const hint = 'Set it to a new token. To use the stored login, unset it or pass --ignore-env.';
-  throw new DevloginError('login-needed', `The token in ${TOKEN_VARIABLE} ${fault}.`, hint);
+  throw new DevloginError('login-needed', `The token in ${TOKEN_VARIABLE} ${problem}.`, hint);
 }
 
-/** 32 bits of FNV-1a: enough to tell tokens apart, too few to reveal one, and no node:crypto to load. */
+/** FNV-1a. Its 32 bits tell tokens apart without revealing them, and it avoids the cost of loading node:crypto. */
 function checksumOf(token: string): number {
   return Buffer.from(token.trim()).reduce((hash, byte) => Math.imul(hash ^ byte, 0x0100_0193) >>> 0, 0x811c_9dc5);
 }

@@ -1,9 +1,10 @@
-// Credentials straight from the environment: a login that lives in memory, for one process.
+// The token source for environment credentials: a login that is kept in memory, for one process.
 
 import type { Account } from '../account/account';
 import { assertComplete, discoverFor, environmentSecret, issuerOf, missingSetting } from '../account/connect';
+import type { Login } from '../account/login';
 import { loginWithoutTokens } from '../account/new-login';
-import type { Login } from '../account/record';
+import type { LoginRecord } from '../account/record';
 import type { Context } from '../common/context';
 import { isExchange } from '../common/flows';
 import { NoHome } from '../config/folder';
@@ -11,38 +12,37 @@ import { givenSettings, openProfile, type Selection, unsavedProfile } from '../c
 import { environmentSettings } from '../config/settings';
 import { jobIdentityService } from '../providers/ci';
 
-/** Nothing if a saved profile is meant: one is named by flag, or the environment leaves something to it. */
-export async function unattendedAccount(ctx: Context, selection: Selection): Promise<Account | undefined> {
+/** Returns undefined if a saved profile is meant: --profile names one, or the environment is incomplete without it. */
+export async function credentialsAccount(ctx: Context, selection: Selection): Promise<Account | undefined> {
   const given = givenSettings(ctx, selection);
   const secret = environmentSecret(ctx);
-  const ownProof = isExchange(given.flow)
+  const ownCredential = isExchange(given.flow)
     ? given.subjectTokenFile
     : secret || given.clientKey || given.clientAssertionFile;
-  const hasProof = ownProof || jobIdentityService(ctx);
-  const selfSufficient = hasProof && !missingSetting(given) && selection.profile === undefined;
-  if (!selfSufficient && (await isSaved(ctx, selection))) return undefined;
+  const hasCredential = ownCredential || jobIdentityService(ctx);
+  const isComplete = hasCredential && !missingSetting(given) && selection.profile === undefined;
+  if (!isComplete && (await isSaved(ctx, selection))) return undefined;
   assertComplete(given);
 
   const settings = { ...given, issuer: issuerOf(given) };
   const profile = unsavedProfile(ctx, selection, settings);
-  // The variables say what the login is for; a flag asks it for another API, and so is checked as one.
+  // The variables define the primary token. A flag requests an additional token, which is checked like any other.
   const { scope, audience, resource } = environmentSettings(ctx);
   let login: Login = loginWithoutTokens(
     { ...settings, scope, audience, resource },
     await discoverFor(ctx, settings),
     secret,
   );
-  const account: Account = {
-    profile,
-    source: 'env',
-    place: 'memory only, from the credentials in the environment',
-    read: async () => login,
-    write: async (next) => {
-      login = next;
-    },
-    locked: (work) => work(account),
+  const read = async (): Promise<LoginRecord> => ({ login });
+  const saveLogin = async (next: Login): Promise<void> => {
+    login = next;
   };
-  return account;
+  return {
+    profile,
+    place: 'memory only, from the credentials in the environment',
+    read,
+    locked: (work) => work({ profile, read, saveLogin }),
+  };
 }
 
 async function isSaved(ctx: Context, selection: Selection): Promise<boolean> {

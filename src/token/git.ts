@@ -1,7 +1,7 @@
-// Which login git may have.
+// Chooses the login for a git host.
 
 import type { Account } from '../account/account';
-import { isRenewable } from '../account/freshness';
+import { isRefreshable } from '../account/freshness';
 import type { Context } from '../common/context';
 import {
   defaultProfile,
@@ -14,7 +14,7 @@ import {
 } from '../config/profile';
 import { gitHostOf } from '../config/settings';
 
-/** The profile that lists the host: the one named, or else the default, or else any. */
+/** The profile that lists the host: the named profile, or else the default profile, or else the first other one. */
 export async function profileForHost(ctx: Context, selection: Selection, host: string): Promise<Profile | undefined> {
   const wanted = gitHostOf(host);
   const first = await openProfile(ctx, selection);
@@ -30,10 +30,10 @@ export async function profileForHost(ctx: Context, selection: Selection, host: s
 /** Forgets an access token that a server rejected, so that the next request refreshes. */
 export function dropRejected(account: Account, rejected: string | undefined): Promise<void> {
   return account.locked(async (current) => {
-    const login = await current.read();
-    // A token that can't be replaced is the whole login, and one server's 401 is no proof against it.
-    if (!login?.token || !isRenewable(login)) return;
+    const { login } = await current.read();
+    // A token that can't be replaced is the whole login, and one server's 401 does not show that it is invalid.
+    if (!login?.token || !isRefreshable(login)) return;
     const isReplacedAlready = rejected !== undefined && rejected !== login.token.value;
-    if (!isReplacedAlready) await current.write({ ...login, token: undefined });
+    if (!isReplacedAlready) await current.saveLogin({ ...login, token: undefined });
   });
 }

@@ -1,141 +1,243 @@
-// Replaces a token, by a refresh or by the client's credentials, and saves the result.
+// Gets a new access token, with the refresh token or with the client's credentials, and saves it.
 
-import { type Account, assertUsable, matchingLogin, mayHaveLogin, notLoggedIn } from '../account/account';
+import type { Account, LockedAccount } from '../account/account';
 import { clientOf } from '../account/connect';
-import { isRenewable } from '../account/freshness';
+import { isRefreshable } from '../account/freshness';
+import type { Login, ProviderLogin, TokenTarget } from '../account/login';
 import { withSubject } from '../account/new-login';
-import type { Login, TokenTarget } from '../account/record';
+import { assertUsable, requireLogin } from '../account/require-login';
 import type { Context } from '../common/context';
-import { DevloginError } from '../common/errors';
+import { DevloginError, isError } from '../common/errors';
+import { parseObject } from '../common/json';
 import { splitList } from '../common/text';
 import type { Token } from '../common/token';
-import { loginCommand, type Profile } from '../config/profile';
+import type { Profile } from '../config/profile';
+import { loginCommand } from '../config/profile';
 import type { Client } from '../oauth/client';
+import type { RefreshResult } from '../oauth/grants/refresh';
 import { requestRefresh } from '../oauth/grants/refresh';
 import { requestClientToken } from '../oauth/grants/unattended';
+import type { TokenParameters } from '../oauth/token-parameters';
 import type { TokenResponse } from '../oauth/token-response';
 import { presetFor } from '../providers/choose';
 import { presetHint, refreshAdvice } from '../providers/hints';
 import { PromptDismissed } from '../store/keychain/error';
-import { assertCanServe, lostScope, mayHaveRevokedOwnToken, otherRefused, withOtherToken } from './additional-tokens';
+import { readStateFile, writeStateFile } from '../store/state-files';
+import { storageKey } from '../store/store';
+import {
+  additionalTokenRefused,
+  assertSupportsAdditionalTokens,
+  lostScope,
+  mayHaveRevokedPrimaryToken,
+  withAdditionalToken,
+} from './additional-tokens';
 
-/** Replaces the login's own token now. */
+/** For this long after a refusal, callers get the same error, so that a busy script does not flood the provider. */
+const REFUSAL_MS = 30_000;
+const KEYCHAIN_PROMPTS = 3;
+
+type RefreshableLogin = ProviderLogin & { refreshToken: string };
+
+/** Replaces the primary token now, even if it is fresh. */
 export async function refreshNow(ctx: Context, account: Account): Promise<Login> {
-  if (!mayHaveLogin(account)) throw notLoggedIn(account);
-  return account.locked(async (current) => renew(ctx, current, matchingLogin(current, await current.read())));
-}
-
-/** Asks once for a new token, the login's own or `other`. Hold the account's lock. */
-export async function renew(ctx: Context, account: Account, login: Login, other?: TokenTarget): Promise<Login> {
-  const { profile } = account;
-  const { server, refreshToken } = login;
-  if (!server || !isRenewable(login)) {
-    assertUsable(ctx, profile, login);
-    const hint = server ? refreshAdvice(presetFor(server)) : 'Store a new token with `devlogin login --with-token`.';
-    throw new DevloginError('failed', 'This login has no refresh token. Its token is still valid.', hint);
-  }
-  const client = clientOf(ctx, profile.settings, login, server);
-  if (refreshToken === undefined) {
-    const ask = { ...apiOf(login, other), scope: other?.scope ?? login.askedScope, param: profile.settings.param };
-    const token = await requestClientToken(client, ask);
-    const renewed = withToken(client, withSubject(login, client), other, token);
-    await account.write(renewed);
-    return renewed;
-  }
-  if (other) assertCanServe(client, profile);
-  // A refresh token may be good for one use, so first prove that its successor can be saved.
-  await account.write(login);
-  return ctx.uninterrupted(() => refresh(client, account, { ...login, refreshToken }, other));
-}
-
-async function refresh(
-  client: Client,
-  account: Account,
-  login: Login & { refreshToken: string },
-  other?: TokenTarget,
-): Promise<Login> {
-  const { audience, resource } = apiOf(login, other);
-  const ask = other ? { audience, resource, scope: other.scope } : { resource, scope: ownScope(client, login) };
-  const answer = await requestRefresh(client, login.refreshToken, ask);
-  const rotated = answer.refreshToken !== login.refreshToken;
-  let kept = { ...login, refreshToken: answer.refreshToken, shared: other ? true : login.shared };
-  // Saved before anything else can fail or wait.
-  if (rotated) await saveRotated(client.ctx, account, kept);
-
-  const { refusal } = answer;
-  if (refusal && other) {
-    // Providers call the grant dead for an API that lacks consent too, so only the login's own token can show that.
-    if (refusal.of === 'grant' && !presetHint(client, refusal.said))
-      await refresh(client, account, { ...kept, shared: login.shared });
-    throw otherRefused(client, account.profile, refusal.said);
-  }
-  // Once it has served a narrower scope, a refresh token may be good for no more than that.
-  if (refusal && (refusal.of === 'grant' || login.shared)) return end(client, account, kept, refusal.said);
-
-  const grant = answer.grant();
-  const lost = !other && login.shared ? lostScope(client, login, grant.token) : undefined;
-  if (lost) return end(client, account, kept, `it no longer grants ${lost}`);
-  if (other && (await mayHaveRevokedOwnToken(client, login, other, rotated))) {
-    kept = { ...kept, token: undefined, others: [] };
-    await account.write(kept);
-  }
-  const alive = { ...kept, ...(await idTokenOf(client, login, grant)), refused: undefined, refusal: undefined };
-  const renewed = withToken(client, alive, other, grant.token);
-  await account.write(renewed);
-  return renewed;
-}
-
-async function end(client: Client, account: Account, login: Login, said: string): Promise<never> {
-  await account.write({ ...login, refused: true, refusal: { at: client.ctx.now(), said } });
-  throw refusedError(account.profile, login, said);
-}
-
-/** The old refresh token is spent, so a keychain that has locked meanwhile is worth asking about again. */
-async function saveRotated(ctx: Context, account: Account, login: Login, prompts = 3): Promise<void> {
-  try {
-    await account.write(login);
-  } catch (error) {
-    if (!(error instanceof PromptDismissed) || prompts === 1) throw error;
-    ctx.warn('The new refresh token is not saved yet. Unlock the keychain, or you will have to log in again.');
-    await saveRotated(ctx, account, login, prompts - 1);
-  }
-}
-
-function withToken(client: Client, login: Login, other: TokenTarget | undefined, token: Token): Login {
-  if (other) return withOtherToken(client, login, other, token);
-  const scope = token.scope ?? login.grantedScope;
-  return { ...login, grantedScope: scope, token: { ...token, scope } };
-}
-
-/** Another API replaces the login's, and does not add to it. */
-function apiOf(login: Login, other: TokenTarget | undefined): TokenTarget {
-  const { audience, resource } = other?.audience || other?.resource ? other : login.target;
-  return { audience, resource };
-}
-
-/** Usually none: a refresh without a scope gets the login's. */
-function ownScope({ preset }: Client, login: Login): string[] | undefined {
-  if (preset.apiByScope) return login.askedScope;
-  return login.shared ? splitList(login.grantedScope) : undefined;
-}
-
-export function refusedError(profile: Profile, { server, flow }: Login, said: string): DevloginError {
-  const fix = presetHint({ preset: presetFor(server ?? {}), flow: flow === 'token' ? undefined : flow }, said);
-  return new DevloginError(
-    'login-needed',
-    `The provider refused the refresh token (${said}).`,
-    fix ?? `Run \`${loginCommand(profile)}\`.`,
+  return account.locked(async (locked) =>
+    refreshAndSave(ctx, locked, requireLogin(locked.profile, (await locked.read()).login)),
   );
 }
 
-async function idTokenOf(
-  client: Client,
+/** Requests a new primary token or, with `additional`, an additional token. Returns the login as it was saved. */
+export async function refreshAndSave(
+  ctx: Context,
+  account: LockedAccount,
   login: Login,
-  { idToken }: TokenResponse,
-): Promise<Pick<Login, 'idToken' | 'idTokenFault'>> {
-  if (!idToken) return {};
-  const { fault } = await (await import('../oauth/id-token')).checkIdToken(client, idToken, {
-    subject: login.claims.sub,
+  additional?: TokenTarget,
+): Promise<Login> {
+  const { profile } = account;
+  if (!login.server || !isRefreshable(login)) throw notRefreshable(ctx, profile, login);
+  const client = clientOf(ctx, profile.settings, login);
+  const { refreshToken } = login;
+  if (refreshToken === undefined) return repeatUnattendedGrant(client, account, login, additional);
+
+  if (additional) assertSupportsAdditionalTokens(client, profile);
+  // A refresh token may be valid for one use only, so first prove that its successor can be saved.
+  await account.saveLogin(login);
+  return ctx.uninterrupted(() =>
+    additional
+      ? refreshAdditional(client, account, { ...login, refreshToken }, additional)
+      : refreshPrimary(client, account, { ...login, refreshToken }),
+  );
+}
+
+async function refreshPrimary(client: Client, account: LockedAccount, login: RefreshableLogin): Promise<Login> {
+  const parameters = { resource: login.target.resource, scope: primaryScope(client, login) };
+  const { result, updated } = await useRefreshToken(client, account, login, parameters);
+
+  // After a request for a narrower scope, some providers limit the refresh token to that scope for good.
+  const mayBeNarrowed = login.usedForAdditionalTokens === true;
+  if (result.refusal && (result.refusal.of === 'grant' || mayBeNarrowed)) {
+    throw await markRefused(client, account, updated, result.refusal.description);
+  }
+  const tokens = result.tokens();
+  const lost = mayBeNarrowed ? lostScope(client, login, tokens.token) : undefined;
+  if (lost) throw await markRefused(client, account, updated, `it no longer grants ${lost}`);
+
+  return save(account, withPrimaryToken(await withIdToken(client, updated, tokens), tokens.token));
+}
+
+async function refreshAdditional(
+  client: Client,
+  account: LockedAccount,
+  login: RefreshableLogin,
+  target: TokenTarget,
+): Promise<Login> {
+  const parameters = { ...apiOf(login, target), scope: target.scope };
+  const marked = { ...login, usedForAdditionalTokens: true };
+  const { result, updated } = await useRefreshToken(client, account, marked, parameters);
+
+  if (result.refusal) {
+    const { of, description } = result.refusal;
+    // Providers also answer invalid_grant for an API that lacks consent. Only a refresh of the primary token can show
+    // whether the login itself has ended, and it throws if so.
+    if (of === 'grant' && !presetHint(client, description)) {
+      await refreshPrimary(client, account, { ...login, refreshToken: updated.refreshToken });
+    }
+    throw additionalTokenRefused(client, account.profile, description);
+  }
+  const tokens = result.tokens();
+  const wasRotated = updated.refreshToken !== login.refreshToken;
+  const remaining = (await mayHaveRevokedPrimaryToken(client, login, target, wasRotated))
+    ? await save(account, { ...updated, token: undefined, additionalTokens: [] })
+    : updated;
+
+  return save(account, withAdditionalToken(client, await withIdToken(client, remaining, tokens), target, tokens.token));
+}
+
+/** Sends the refresh request. A rotated refresh token is saved before anything else can fail or wait. */
+async function useRefreshToken(
+  client: Client,
+  account: LockedAccount,
+  login: RefreshableLogin,
+  parameters: TokenParameters,
+): Promise<{ result: RefreshResult; updated: RefreshableLogin }> {
+  const result = await requestRefresh(client, login.refreshToken, parameters);
+  const updated = { ...login, refreshToken: result.refreshToken };
+  if (result.refreshToken !== login.refreshToken) await saveRotated(client.ctx, account, updated);
+  return { result, updated };
+}
+
+/** The old refresh token is spent. If the keychain has locked in the meantime, its prompt is worth showing again. */
+async function saveRotated(ctx: Context, account: LockedAccount, login: Login): Promise<void> {
+  for (let prompt = 1; ; prompt++) {
+    try {
+      return await account.saveLogin(login);
+    } catch (error) {
+      if (!(error instanceof PromptDismissed) || prompt === KEYCHAIN_PROMPTS) throw error;
+      ctx.warn('The new refresh token is not saved yet. Unlock the keychain, or you will have to log in again.');
+    }
+  }
+}
+
+async function repeatUnattendedGrant(
+  client: Client,
+  account: LockedAccount,
+  login: ProviderLogin,
+  additional: TokenTarget | undefined,
+): Promise<Login> {
+  const token = await requestClientToken(client, {
+    ...apiOf(login, additional),
+    scope: additional?.scope ?? login.requestedScope,
+    param: account.profile.settings.param,
   });
-  return { idToken: fault ? login.idToken : idToken, idTokenFault: fault };
+  const current = withSubject(login, client);
+  return save(
+    account,
+    additional ? withAdditionalToken(client, current, additional, token) : withPrimaryToken(current, token),
+  );
+}
+
+/**
+ * Runs `refresh`, unless the provider has just refused the refresh token, or has failed another process since
+ * `queuedAt`. Otherwise fifty waiting processes would each wait for the same outage in turn, and most would time out.
+ */
+export async function unlessJustFailed(
+  ctx: Context,
+  { lock, profile }: LockedAccount,
+  login: Login,
+  queuedAt: number,
+  refresh: () => Promise<Login>,
+): Promise<Login> {
+  const { status } = login;
+  if (status.state === 'refused' && Math.abs(ctx.now() - status.at) < REFUSAL_MS) {
+    throw refusedError(profile, login, status.description);
+  }
+  if (!lock) return refresh();
+  const outageFile = `login-${storageKey(profile.name)}.outage`;
+  const { at, message, hint } = parseObject(readStateFile(lock.folder, outageFile) ?? '') ?? {};
+  if (Number(at) > queuedAt && Number(at) <= ctx.now()) throw new DevloginError('unavailable', `${message}`, `${hint}`);
+  writeStateFile(lock, outageFile, undefined);
+  try {
+    return await refresh();
+  } catch (error) {
+    if (!isError(error, 'unavailable')) throw error;
+    writeStateFile(lock, outageFile, JSON.stringify({ at: ctx.now(), message: error.message, hint: error.hint }));
+    throw error;
+  }
+}
+
+async function save(account: LockedAccount, login: ProviderLogin): Promise<ProviderLogin> {
+  await account.saveLogin(login);
+  return login;
+}
+
+/** Saves the refusal, and returns the error to report. */
+async function markRefused(
+  { ctx }: Client,
+  account: LockedAccount,
+  login: Login,
+  description: string,
+): Promise<DevloginError> {
+  await account.saveLogin({ ...login, status: { state: 'refused', at: ctx.now(), description } });
+  return refusedError(account.profile, login, description);
+}
+
+function withPrimaryToken(login: ProviderLogin, token: Token): ProviderLogin {
+  const scope = token.scope ?? login.grantedScope;
+  return { ...login, status: { state: 'active' }, grantedScope: scope, token: { ...token, scope } };
+}
+
+/** Keeps the old ID token if the response has none, or has one that can't be checked. */
+async function withIdToken(client: Client, login: ProviderLogin, { idToken }: TokenResponse): Promise<ProviderLogin> {
+  if (!idToken) return login;
+  const { checkIdToken } = await import('../oauth/id-token');
+  const { fault } = await checkIdToken(client, idToken, { subject: login.claims.sub });
+  return { ...login, idToken: fault ? login.idToken : idToken, idTokenProblem: fault };
+}
+
+/** An additional token's audience or resource replaces the login's, and does not add to it. */
+function apiOf(login: Login, additional: TokenTarget | undefined): TokenTarget {
+  const { audience, resource } = additional?.audience || additional?.resource ? additional : login.target;
+  return { audience, resource };
+}
+
+/** Usually undefined, because a refresh without a scope gets the scope of the login (RFC 6749 §6). */
+function primaryScope({ preset }: Client, login: Login): string[] | undefined {
+  if (preset.apiByScope) return login.requestedScope;
+  return login.usedForAdditionalTokens ? splitList(login.grantedScope) : undefined;
+}
+
+function notRefreshable(ctx: Context, profile: Profile, login: Login): DevloginError {
+  assertUsable(ctx, profile, login);
+  const hint = login.server
+    ? refreshAdvice(presetFor(login.server))
+    : 'Store a new token with `devlogin login --with-token`.';
+  return new DevloginError('failed', 'This login has no refresh token. Its token is still valid.', hint);
+}
+
+function refusedError(profile: Profile, login: Login, description: string): DevloginError {
+  const hint = login.server && presetHint({ preset: presetFor(login.server), flow: login.flow }, description);
+  return new DevloginError(
+    'login-needed',
+    `The provider refused the refresh token (${description}).`,
+    hint ?? `Run \`${loginCommand(profile)}\`.`,
+  );
 }

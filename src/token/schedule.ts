@@ -1,4 +1,4 @@
-// Renews a token ahead of its expiry, for as long as a command runs.
+// Refreshes a token before its expiry, for as long as a command runs.
 import { dueAt, isFresh } from '../account/freshness';
 import type { Context } from '../common/context';
 import { DevloginError, messageOf } from '../common/errors';
@@ -10,25 +10,28 @@ const SHORTEST_TICK_MS = 250;
 const FIRST_RETRY_MS = 1000;
 const LONGEST_RETRY_MS = 30_000;
 
-export interface Renewal {
-  /** What is kept fresh, for people. */
+export interface RefreshSchedule {
+  /** What is kept fresh, for messages. */
   subject: string;
   minTtl?: number;
   current(): Token;
-  renew(): Promise<unknown>;
+  refresh(): Promise<unknown>;
 }
 
-/** Returns the function that stops it, once a renewal in flight has been saved. */
-export function keepRenewing(ctx: Context, { subject, minTtl, current, renew }: Renewal): () => Promise<void> {
+/** Returns the function that stops it, once a refresh in progress has been saved. */
+export function keepRefreshing(
+  ctx: Context,
+  { subject, minTtl, current, refresh }: RefreshSchedule,
+): () => Promise<void> {
   const stop = new AbortController();
   const pause = (ms: number): Promise<unknown> => ctx.sleep(ms, stop.signal).catch(() => {});
   const isDue = (): boolean => !stop.signal.aborted && !isFresh(current(), ctx.now(), minTtl);
 
-  async function renewUntilFresh(): Promise<void> {
+  async function refreshUntilFresh(): Promise<void> {
     let warned = false;
     for (let retry = FIRST_RETRY_MS; isDue(); retry = Math.min(retry * 2, LONGEST_RETRY_MS)) {
       try {
-        await renew();
+        await refresh();
       } catch (error) {
         const hint = error instanceof DevloginError ? ` ${error.hint}` : '';
         if (!warned) ctx.warn(`Can't renew ${subject}; still trying. ${messageOf(error)}${hint}`);
@@ -41,7 +44,7 @@ export function keepRenewing(ctx: Context, { subject, minTtl, current, renew }: 
   async function follow(): Promise<void> {
     while (!stop.signal.aborted) {
       await pause(Math.max(SHORTEST_TICK_MS, Math.min(TICK_MS, dueAt(current()) - ctx.now())));
-      await renewUntilFresh();
+      await refreshUntilFresh();
     }
   }
 

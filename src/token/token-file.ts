@@ -7,13 +7,13 @@ import { DevloginError, messageOf } from '../common/errors';
 import type { Token } from '../common/token';
 import { deleteFolder, replaceFile } from '../common/write-files';
 import { TOKEN_VARIABLE } from './agent-token';
-import { keepRenewing } from './schedule';
-import { reread, type TokenSource } from './source';
+import { keepRefreshing } from './schedule';
+import { readAgain, type TokenSource } from './source';
 import { validToken } from './valid-token';
 
 export interface TokenFile {
   path: string;
-  /** Stops, once a refresh in flight has been saved. The file is deleted when the process exits. */
+  /** Stops, once a refresh in progress has been saved. The file is deleted when the process exits. */
   close(): Promise<void>;
 }
 
@@ -28,12 +28,12 @@ export function keepFresh(ctx: Context, source: TokenSource, first: Token, onTok
   }
 
   let token = first;
-  const close = keepRenewing(ctx, {
+  const close = keepRefreshing(ctx, {
     subject: 'the token file',
     minTtl: source.request.minTtl,
     current: () => token,
-    async renew() {
-      const next = await validToken(ctx, await reread(source));
+    async refresh() {
+      const next = await validToken(ctx, await readAgain(source));
       if (next.value !== token.value) {
         onToken(next);
         replaceFile(path, next.value);

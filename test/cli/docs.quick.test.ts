@@ -3,7 +3,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { ROOT } from '../../scripts/lib/machine.mjs';
-import { createProgram } from '../../src/cli/program';
+import { loadCommands } from '../../src/cli/commands';
 import { EXIT_CODES } from '../../src/common/errors';
 import { flagOf, SETTING_NAMES, variableOf } from '../../src/config/settings';
 import { PRESETS } from '../../src/providers/presets';
@@ -12,11 +12,15 @@ import { sandbox } from '../support/in-process';
 const read = (path) => readFileSync(join(ROOT, path), 'utf8');
 const all = (text, pattern) => [...text.matchAll(pattern)].map((match) => match[1]);
 const section = (heading) => read('docs/reference.md').split(`# ${heading}\n`)[1].split(/^#+ /m)[0];
-const commands = (await createProgram({})).commands.flatMap((command) =>
-  command.commands.length > 0
-    ? command.commands.map((sub) => [`${command.name()} ${sub.name()}`, sub])
-    : [[command.name(), command]],
+const commands = Object.entries((await loadCommands()).subcommands).flatMap(([name, command]) =>
+  command.subcommands
+    ? Object.entries(command.subcommands).map(([subname, subcommand]) => [`${name} ${subname}`, subcommand])
+    : [[name, command]],
 );
+const flagsOf = ({ flags }) =>
+  Object.entries(flags).flatMap(([name, { negation }]) =>
+    negation ? [flagOf(name), flagOf(`no-${name}`)] : flagOf(name),
+  );
 
 test('the reference has a section for each command, and for no other', () => {
   const documented = read('docs/reference.md').split('## Commands')[1].split('\n## ')[0];
@@ -28,7 +32,7 @@ test.for(commands)(
   async ([name, command]) => {
     const shared = ['--profile', '--verbose', ...SETTING_NAMES.map(flagOf)];
     const own = (flags) => [...new Set(flags.filter((flag) => !shared.includes(flag)))].sort();
-    expect(own(all(section(name), /`(--[\w-]+)/g))).toEqual(own(command.options.map(({ long }) => long)));
+    expect(own(all(section(name), /`(--[\w-]+)/g))).toEqual(own(flagsOf(command)));
     const help = await sandbox().out(`${name} --help`);
     expect(help).toMatch(new RegExp(`\\nExamples?:\\n .*devlogin ${name}`));
     expect(help.split('\n').filter((line) => line.length > 80)).toEqual([]);

@@ -22,20 +22,26 @@ async function loadedBy(box, command, env) {
 
 test.for([{}, { AGENT_TOKEN: 'abc' }])('a bare token with %j loads one small file, and no streams', async (env) => {
   const { files, kilobytes, heavy, builtins } = await loadedBy((await loggedIn()).box, 'token', env);
-  expect([files, heavy]).toEqual([['devlogin.cjs'], []]);
+  expect({ files, heavy }).toEqual({ files: ['devlogin.cjs'], heavy: [] });
   expect(kilobytes).toBeLessThan(40);
   expect(builtins).not.toContain('NativeModule stream');
 });
 
-test.for(['token --profile default --format header', 'whoami', '--help'])(
-  '`%s` loads no heavy package',
+test.for(['token --profile default --format header', 'whoami'])(
+  '`%s` loads no commander and no heavy package',
   async (command) => {
-    const { kilobytes, heavy } = await loadedBy((await loggedIn()).box, command);
-    // Commander always loads this one.
-    expect(heavy).toEqual(['NativeModule child_process']);
-    expect(kilobytes).toBeLessThan(120);
+    const { files, kilobytes, heavy } = await loadedBy((await loggedIn()).box, command);
+    expect({ files, heavy }).toEqual({ files: ['devlogin.cjs', 'run.cjs'], heavy: [] });
+    expect(kilobytes).toBeLessThan(65);
   },
 );
+
+test.for(['exec -- true', '--help'])('`%s` loads no heavy package but child_process', async (command) => {
+  const { kilobytes, heavy } = await loadedBy((await loggedIn()).box, command);
+  // Commander always loads this one.
+  expect(heavy).toEqual(['NativeModule child_process']);
+  expect(kilobytes).toBeLessThan(120);
+});
 
 test('reading an unlocked keyring loads no package and starts no helper', async (context) => {
   const { box, sim } = await simulate();

@@ -68,3 +68,21 @@ test.for([
   await box.fails(sim.login, code, message);
   expect(sim.sent('poll')).toHaveLength(1);
 });
+
+const BOTH_WAYS = [
+  ['in memory', []],
+  ['in the store', ['--timeout', '1h']],
+];
+
+test.for(BOTH_WAYS)('a login that waits %s polls first after one interval', async ([, flags]) => {
+  const { box, sim } = await onFakeClock();
+  sim.next('poll', PENDING);
+  await box.ok([...sim.login, ...flags]);
+  expect(waits(sim)).toEqual([5.5, 5.5]);
+});
+
+test.for(BOTH_WAYS)('a login that waits %s ends with exit 5 if Retry-After outlasts the code', async ([, flags]) => {
+  const { box, sim } = await onFakeClock();
+  sim.next('poll', { status: 429, headers: { 'retry-after': '9999' } });
+  await box.fails([...sim.login, ...flags], 5, /longer wait than the code has left/);
+});

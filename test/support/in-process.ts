@@ -4,8 +4,8 @@ import './loopback-only.cjs';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { Readable } from 'node:stream';
 import { createCli } from '../../src/cli/context';
-import { run } from '../../src/cli/program';
 import { report } from '../../src/cli/report';
+import { run } from '../../src/cli/run';
 import { sandbox as processSandbox } from './sandbox';
 import { simulationsIn } from './simulation';
 

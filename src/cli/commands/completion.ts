@@ -1,17 +1,20 @@
-import { Argument, type Command } from 'commander';
+import type { Command } from '../command';
+import { defineCommand } from '../command';
 import { bash } from '../completion/bash';
 import { fish } from '../completion/fish';
+import type { Level } from '../completion/outline';
 import { outline } from '../completion/outline';
 import { powershell } from '../completion/powershell';
 import { zsh } from '../completion/zsh';
-import type { Cli } from '../context';
-import { addCommonOptions } from '../options';
 
-const WRITERS = { bash, zsh, fish, powershell };
+const WRITERS: Record<string, (levels: Level[]) => string> = { bash, zsh, fish, powershell };
 
-export function define(command: Command, cli: Cli, wholeProgram: () => Promise<Command>): void {
-  command
-    .addArgument(new Argument('<shell>', 'the shell').choices(Object.keys(WRITERS)))
-    .action(async (shell: keyof typeof WRITERS) => cli.print(WRITERS[shell](outline(await wholeProgram()))));
-  addCommonOptions(command, 'source <(devlogin completion bash)');
+export function completion(loadCommands: () => Promise<Command>): Command {
+  return defineCommand({
+    operands: [{ name: 'shell', help: 'the shell', required: true, choices: Object.keys(WRITERS) }],
+    examples: ['source <(devlogin completion bash)'],
+    async run(cli, _options, [shell = '']) {
+      cli.print(WRITERS[shell]?.(outline(await loadCommands())) ?? '');
+    },
+  });
 }

@@ -1,4 +1,3 @@
-import type { Command } from 'commander';
 import { version } from '../../../package.json';
 import { EXIT_CODES } from '../../common/errors';
 import { printable } from '../../common/text';
@@ -6,20 +5,19 @@ import { findHome } from '../../config/folder';
 import type { Selection } from '../../config/profile';
 import { SETTING_NAMES } from '../../config/settings';
 import { examine } from '../../status/doctor';
+import { defineCommand } from '../command';
 import type { Cli } from '../context';
 import { jsonLine } from '../format';
-import { addCommonOptions, optionsOf, takeSettings } from '../options';
+import { settingFlags } from '../shared-flags';
 
-export function define(command: Command, cli: Cli): void {
-  command
-    .description('Check the config, store, proxy, TLS, discovery, grant, clock and login. The output is safe to share.')
-    .option('--json', 'print JSON')
-    .action(() => doctor(cli, optionsOf(command)));
-  takeSettings(command, ['issuer', 'clientId', 'caFile'], SETTING_NAMES);
-  addCommonOptions(command, 'devlogin doctor', 'devlogin doctor --issuer https://id.example.com --client-id cli');
-}
+export const doctor = defineCommand({
+  description: 'Check the config, store, proxy, TLS, discovery, grant, clock and login. The output is safe to share.',
+  flags: { json: { help: 'print JSON' }, ...settingFlags(['issuer', 'clientId', 'caFile'], SETTING_NAMES) },
+  examples: ['devlogin doctor', 'devlogin doctor --issuer https://id.example.com --client-id cli'],
+  run: printChecks,
+});
 
-async function doctor(cli: Cli, options: Selection & { json?: boolean }): Promise<void> {
+async function printChecks(cli: Cli, options: Selection & { json?: boolean }): Promise<void> {
   const checks = (await examine(cli, options)).map(({ detail, fix, ...check }) => ({
     ...check,
     detail: shareable(detail),

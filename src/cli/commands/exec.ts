@@ -1,19 +1,25 @@
-import { type Command, Option } from 'commander';
 import { DevloginError } from '../../common/errors';
-import type { ProxyOptions } from '../../proxy/proxy';
 import { TOKEN_VARIABLE } from '../../token/agent-token';
 import { runChild } from '../child';
 import { withProxy, withToken } from '../child-env';
+import type { Options } from '../command';
+import { defineCommand, inGroup } from '../command';
 import type { Cli } from '../context';
-import { assertBearer, getToken, mask } from '../get-token';
-import { addCommonOptions, collect, optionsOf, takeProxyOptions, takeTokenOptions } from '../options';
+import { assertBearer, getToken, maskInCi } from '../get-token';
+import { PROXY_FLAGS, TOKEN_FLAGS } from '../shared-flags';
 
-interface ExecOptions extends ProxyOptions {
-  env?: string[];
-  keepFresh?: boolean;
-  fileEnv?: string[];
-  proxy?: boolean;
-}
+const FLAGS = {
+  env: { value: 'name', help: 'set this variable instead; repeats', repeats: true },
+  keepFresh: { help: 'also keep a valid token in $AGENT_TOKEN_FILE' },
+  fileEnv: { value: 'name', help: "the same, with the file's path in this too; repeats", repeats: true },
+  ...TOKEN_FLAGS,
+  ...inGroup('Without showing it the token:', {
+    proxy: { help: 'give it a proxy in AGENT_API_URL, and only a key', conflicts: ['keepFresh', 'fileEnv'] },
+    ...PROXY_FLAGS,
+  }),
+} as const;
+
+type ExecOptions = Options<typeof FLAGS>;
 
 /** The command's environment, and what must be stopped once it has ended. */
 interface Prepared {
@@ -21,32 +27,20 @@ interface Prepared {
   close?(): Promise<void>;
 }
 
-export function define(command: Command, cli: Cli): void {
-  command
-    .description('Run a command with a valid token in AGENT_TOKEN. No shell comes between.')
-    .usage('[options] -- <command...>')
-    .argument('<command...>')
-    .passThroughOptions()
-    .option('--env <name>', 'set this variable instead; repeats', collect)
-    .option('--keep-fresh', 'also keep a valid token in $AGENT_TOKEN_FILE')
-    .option('--file-env <name>', "the same, with the file's path in this too; repeats", collect)
-    .action((words) => exec(cli, words, optionsOf(command)));
-  takeTokenOptions(command);
-  addCommonOptions(
-    command,
+export const exec = defineCommand({
+  description: 'Run a command with a valid token in AGENT_TOKEN. No shell comes between.',
+  usage: '[options] -- <command...>',
+  operands: [{ name: 'command', required: true, rest: true }],
+  flags: FLAGS,
+  examples: [
     'devlogin exec -- ./deploy.sh',
     'devlogin exec --env GH_TOKEN -- gh repo list',
     "devlogin exec --proxy --allow 'GET /v1/*' -- ./agent",
-  );
-  command
-    .optionsGroup('Without showing it the token:')
-    .addOption(
-      new Option('--proxy', 'give it a proxy in AGENT_API_URL, and only a key').conflicts(['keepFresh', 'fileEnv']),
-    );
-  takeProxyOptions(command);
-}
+  ],
+  run: runCommand,
+});
 
-async function exec(cli: Cli, command: string[], options: ExecOptions): Promise<void> {
+async function runCommand(cli: Cli, options: ExecOptions, command: string[]): Promise<void> {
   const names = options.env ?? [TOKEN_VARIABLE];
   assertNames('--env', names);
   assertNames('--file-env', options.fileEnv ?? []);
@@ -70,7 +64,7 @@ async function prepareToken(cli: Cli, names: string[], options: ExecOptions): Pr
   assertBearer(token);
   if (!options.keepFresh && !options.fileEnv) return { env: withToken(cli.env, names, token.value, source) };
   const { keepFresh } = await import('../../token/token-file');
-  const { path, close } = keepFresh(cli, source, token, (next) => mask(cli, next));
+  const { path, close } = keepFresh(cli, source, token, (next) => maskInCi(cli, next));
   return { env: withToken(cli.env, names, token.value, source, { path, names: options.fileEnv ?? [] }), close };
 }
 
@@ -79,7 +73,7 @@ async function prepareProxy(cli: Cli, names: string[], options: ExecOptions): Pr
   let latest = '';
   const proxy = await startProxy(cli, options, (token) => {
     latest = token.value;
-    mask(cli, token);
+    maskInCi(cli, token);
   });
   return { env: withProxy(cli.env, names, proxy, latest), close: proxy.close };
 }

@@ -1,19 +1,34 @@
-import type { Command } from 'commander';
-import type { Cli } from '../context';
-
-type Define = (command: Command, cli: Cli, wholeProgram: () => Promise<Command>) => void;
+import { type Command, defineCommand } from '../command';
+import { FIRST_LOGIN } from '../shared-flags';
 
 /** Each command's line in `devlogin --help`, and its file, which is loaded only when the command is named. */
-export const COMMANDS: [name: string, summary: string, load: () => Promise<{ define: Define }>][] = [
-  ['login', 'sign in and store the tokens', () => import('./login')],
-  ['token', 'print a valid token', () => import('./token')],
-  ['whoami', 'show who is signed in, and until when', () => import('./whoami')],
-  ['refresh', 'refresh the token now', () => import('./refresh')],
-  ['logout', 'revoke and delete the tokens', () => import('./logout')],
-  ['exec', 'run a command with AGENT_TOKEN set', () => import('./exec')],
-  ['proxy', 'serve an API on loopback, adding the token', () => import('./proxy')],
-  ['profile', 'list, choose and remove profiles', () => import('./profile')],
-  ['doctor', 'check the set-up and name each fix', () => import('./doctor')],
-  ['git-credential', "act as git's credential helper", () => import('./git-credential')],
-  ['completion', "print a shell's completion script", () => import('./completion')],
+const COMMANDS: [name: string, summary: string, load: () => Promise<Command>][] = [
+  ['login', 'sign in and store the tokens', async () => (await import('./login')).login],
+  ['token', 'print a valid token', async () => (await import('./token')).token],
+  ['whoami', 'show who is signed in, and until when', async () => (await import('./whoami')).whoami],
+  ['refresh', 'refresh the token now', async () => (await import('./refresh')).refresh],
+  ['logout', 'revoke and delete the tokens', async () => (await import('./logout')).logout],
+  ['exec', 'run a command with AGENT_TOKEN set', async () => (await import('./exec')).exec],
+  ['proxy', 'serve an API on loopback, adding the token', async () => (await import('./proxy')).proxy],
+  ['profile', 'list, choose and remove profiles', async () => (await import('./profile')).profile],
+  ['doctor', 'check the set-up and name each fix', async () => (await import('./doctor')).doctor],
+  ['git-credential', "act as git's credential helper", async () => (await import('./git-credential')).gitCredential],
+  [
+    'completion',
+    "print a shell's completion script",
+    async () => (await import('./completion')).completion(loadCommands),
+  ],
 ];
+
+/** The `devlogin` command itself. A subcommand that is not `wanted` gets only its summary, which saves loading it. */
+export async function loadCommands(wanted: (name: string) => boolean = () => true): Promise<Command> {
+  const subcommands: Record<string, Command> = {};
+  for (const [name, summary, load] of COMMANDS) {
+    subcommands[name] = { ...(wanted(name) ? await load() : { flags: {}, examples: [] }), summary };
+  }
+  return defineCommand({
+    description: 'Sign in to any OAuth 2.0 provider, and hand valid tokens to scripts.',
+    examples: [FIRST_LOGIN, 'devlogin token', 'devlogin exec -- ./deploy.sh'],
+    subcommands,
+  });
+}

@@ -1,208 +1,208 @@
-import { type Command, Option } from 'commander';
+import type { PendingLogin } from '../../account/login';
+import { pastedLogin } from '../../account/new-login';
 import { checkEdits } from '../../account/profiles';
-import type { Login, PendingLogin } from '../../account/record';
 import { isUnattended } from '../../common/flows';
 import { pastedToken } from '../../common/token';
 import { loginCommand } from '../../config/profile';
-import { flagOf, SETTING_NAMES } from '../../config/settings';
-import { pastedLogin } from '../../login/complete';
+import type { SettingName } from '../../config/settings';
+import { SETTING_NAMES } from '../../config/settings';
 import { savePending } from '../../login/pending';
 import { profileChanges } from '../../login/profile-changes';
-import { type CompletedLogin, profileToResume, resume } from '../../login/resume';
+import { profileToResume, resumeLogin, waitInStore } from '../../login/resume';
+import type { CompletedLogin } from '../../login/save';
 import { saveLogin } from '../../login/save';
-import { type LoginPlan, loginUnattended, type StartedLogin, startLogin } from '../../login/start';
-import { apiKeyPageError, type Person, waitForPerson } from '../../login/wait';
+import type { LoginPlan, StartedLogin } from '../../login/start';
+import { loginUnattended, startLogin } from '../../login/start';
+import type { WaitOptions } from '../../login/wait';
+import { firstStep, waitInMemory } from '../../login/wait';
 import { PROVIDER_NAMES } from '../../providers/choose';
 import { identityOf } from '../../status/identity';
+import type { Options } from '../command';
+import { defineCommand, inGroup } from '../command';
 import type { Cli } from '../context';
 import { isoTime, jsonLine, table } from '../format';
 import { warnIfVariableOverridesLogin } from '../notices';
-import { addCommonOptions, durationOf, FIRST_LOGIN, optionsOf, takeSettings } from '../options';
+import { FIRST_LOGIN, parseDuration, SETTING_FLAGS, settingFlags } from '../shared-flags';
 import { hasBrowser, openBrowser } from '../terminal/browser';
 import { identityJson } from '../terminal/identity-view';
 import { canPrompt, readSecret, redirectInput } from '../terminal/input';
 import { printLoginResult } from '../terminal/login-outcome';
-import { type PlanOptions, planLogin, withAddress } from '../terminal/login-plan';
-import { createScreen, type Screen } from '../terminal/login-screen';
+import { planLogin, selectionForUrl } from '../terminal/login-plan';
+import { askForApiKey } from '../terminal/login-questions';
+import type { Screen } from '../terminal/login-screen';
+import { createScreen } from '../terminal/login-screen';
 
-interface LoginOptions extends PlanOptions {
-  browser: boolean;
-  qr?: boolean;
-  json?: boolean;
-  resume?: boolean;
-}
+const MAIN_SETTINGS: SettingName[] = ['issuer', 'clientId', 'scope', 'store', 'flow'];
+const TOKEN_SETTINGS: SettingName[] = ['audience', 'resource', 'noDefaultScopes', 'apiUrl', 'gitHost', 'dpop', 'param'];
+const CLIENT_SETTINGS: SettingName[] = [
+  'clientKey',
+  'clientAssertionFile',
+  'clientAuth',
+  'assertionAudience',
+  'subjectTokenFile',
+  'subjectTokenType',
+  'redirectUri',
+];
+/** All the others, so that a new setting can't be forgotten. */
+const PROVIDER_SETTINGS = SETTING_NAMES.filter(
+  (name) => ![...MAIN_SETTINGS, ...TOKEN_SETTINGS, ...CLIENT_SETTINGS].includes(name),
+);
 
-export function define(command: Command, cli: Cli): void {
-  command
-    .description(
-      "Sign in, store the tokens, and save the settings as a profile. Give an API's address, or an issuer and a client id. Run it bare to reuse the profile.",
-    )
-    .argument('[url]')
-    .action((url) => login(cli, url, optionsOf(command)));
-  takeSettings(command, ['issuer', 'clientId', 'scope', 'store', 'flow']);
-  addCommonOptions(
-    command,
+const FLAGS = {
+  ...settingFlags(MAIN_SETTINGS),
+  ...inGroup('For agents and scripts:', {
+    noWait: { help: 'show the URL and the code, and exit', conflicts: ['resume', 'timeout', 'withToken'] },
+    resume: { help: 'finish a login begun with --no-wait', conflicts: ['withToken', 'clientSecretFile'] },
+    timeout: {
+      value: 'duration',
+      help: 'exit 7 if still waiting after this',
+      parse: (text: string) => parseDuration('--timeout', text),
+      conflicts: ['withToken'],
+    },
+    json: { help: 'print each event as a line of JSON' },
+    withToken: { help: 'store a token read from stdin' },
+  }),
+  ...inGroup('The screen:', {
+    noBrowser: { help: "don't open a browser" },
+    qr: { help: 'show the QR code even where it does not fit', negation: "don't show the QR code" },
+  }),
+  ...inGroup('What the token is for:', settingFlags(TOKEN_SETTINGS)),
+  ...inGroup('Client authentication:', {
+    register: { help: 'register a client at the issuer', conflicts: ['clientId', 'withToken'] },
+    clientSecretFile: { value: 'file', help: 'read the client secret; - is stdin', conflicts: ['withToken'] },
+    ...settingFlags(CLIENT_SETTINGS),
+  }),
+  ...inGroup('Finding the provider:', {
+    ...settingFlags(PROVIDER_SETTINGS),
+    // The names are added here, so that the other commands need not load the presets.
+    provider: { ...SETTING_FLAGS.provider, suggestions: PROVIDER_NAMES },
+  }),
+};
+
+type LoginOptions = Options<typeof FLAGS>;
+
+export const login = defineCommand({
+  description:
+    "Sign in, store the tokens, and save the settings as a profile. Give an API's address, or an issuer and a client id. Run it bare to reuse the profile.",
+  operands: [{ name: 'url' }],
+  flags: FLAGS,
+  examples: [
     'devlogin login https://mcp.example.com/mcp',
     FIRST_LOGIN,
     'devlogin login --profile work --no-wait',
     'devlogin login --with-token < token.txt',
-  );
+  ],
+  async run(cli, options, [url]) {
+    warnIfVariableOverridesLogin(cli);
+    const completed = options.resume
+      ? await resume(cli, url, options)
+      : await newLogin(cli, await planLogin(cli, url, options), options);
+    if (!completed) return;
+    const identity = identityOf(completed.account, completed.login);
+    if (options.json) cli.print(jsonLine({ event: 'done', ...identityJson(identity) }));
+    printLoginResult(cli, completed, identity);
+  },
+});
 
-  command
-    .optionsGroup('For agents and scripts:')
-    .addOption(
-      new Option('--no-wait', 'show the URL and the code, and exit').conflicts(['resume', 'timeout', 'withToken']),
-    )
-    .addOption(
-      new Option('--resume', 'finish a login begun with --no-wait').conflicts(['withToken', 'clientSecretFile']),
-    )
-    .addOption(
-      new Option('--timeout <duration>', 'exit 7 if still waiting after this')
-        .argParser(durationOf('--timeout'))
-        .conflicts('withToken'),
-    )
-    .option('--json', 'print each event as a line of JSON')
-    .option('--with-token', 'store a token read from stdin');
-  command
-    .optionsGroup('The screen:')
-    .option('--no-browser', "don't open a browser")
-    .option('--qr', 'show the QR code even where it does not fit')
-    .option('--no-qr', "don't show the QR code");
-  takeSettings(command.optionsGroup('What the token is for:'), [
-    'audience',
-    'resource',
-    'noDefaultScopes',
-    'apiUrl',
-    'gitHost',
-    'dpop',
-    'param',
-  ]);
-  command
-    .optionsGroup('The client and its proof:')
-    .addOption(new Option('--register', 'register a client at the issuer').conflicts(['clientId', 'withToken']))
-    .addOption(new Option('--client-secret-file <file>', 'read the client secret; - is stdin').conflicts('withToken'));
-  takeSettings(command, [
-    'clientKey',
-    'clientAssertionFile',
-    'clientAuth',
-    'assertionAudience',
-    'subjectTokenFile',
-    'subjectTokenType',
-    'redirectUri',
-  ]);
-  // Whatever is left, so that a new setting can't be forgotten.
-  const rest = SETTING_NAMES.filter((name) => !command.options.some(({ long }) => long === flagOf(name)));
-  takeSettings(command.optionsGroup('Finding the provider:'), rest);
-  // Listed here, so that the other commands need not load the presets.
-  for (const option of command.options) if (option.long === '--provider') option.argChoices = PROVIDER_NAMES;
+async function resume(cli: Cli, url: string | undefined, options: LoginOptions): Promise<CompletedLogin> {
+  const profile = await profileToResume(cli, selectionForUrl(cli, url, options).selection);
+  return resumeLogin(cli, profile, options.flags, storedWaitOptions(cli, options));
 }
 
-async function login(cli: Cli, url: string | undefined, options: LoginOptions): Promise<void> {
-  warnIfVariableOverridesLogin(cli);
-  const result = options.resume
-    ? await resumeLogin(cli, url, options)
-    : await newLogin(cli, await planLogin(cli, url, options), options);
-  if (!result) return;
-  const identity = identityOf(result.account, result.login);
-  if (options.json) cli.print(jsonLine({ event: 'done', ...identityJson(identity) }));
-  printLoginResult(cli, result.account.profile, result.settings, result.login, identity);
-}
-
-async function resumeLogin(cli: Cli, url: string | undefined, options: LoginOptions): Promise<CompletedLogin> {
-  const profile = await profileToResume(cli, withAddress(cli, url, options).selection);
-  return resume(cli, profile, options.flags, options.timeout, redirectInput(cli));
-}
-
-/** Nothing if the login is left pending. */
+/** Returns undefined if the login is left pending. */
 async function newLogin(cli: Cli, plan: LoginPlan, options: LoginOptions): Promise<CompletedLogin | undefined> {
-  const { profile } = plan;
-  const save = async (result: Login, settings = plan.settings): Promise<CompletedLogin> => ({
-    account: await saveLogin(cli, profile, settings, result),
-    login: result,
-    settings,
-  });
-  if (options.withToken)
-    return save(pastedLogin(cli, plan.settings, pastedToken(await readSecret(cli, 'Token'), 'stdin')));
-  if (isUnattended(plan.settings.flow)) return save(await loginUnattended(cli, plan));
+  const { profile, settings } = plan;
+  if (options.withToken) {
+    const value = pastedToken(await readSecret(cli, 'Token'), 'stdin');
+    return saveLogin(cli, profile, settings, pastedLogin(cli, settings, value));
+  }
+  if (isUnattended(settings.flow)) return saveLogin(cli, profile, settings, await loginUnattended(cli, plan));
 
-  const begun = await startLogin(cli, plan);
-  const { pending } = begun;
+  const started = await startLogin(cli, plan);
   const screen = createScreen(cli, options.qr);
   try {
     // Choosing a flow or registering a client may have changed the settings.
-    await checkEdits(profile.config, await profileChanges(cli, profile.config, profile.name, pending.settings));
-    if (plan.inTwoSteps) await savePending(cli, profile, pending);
-    show(cli, screen, plan, pending, options);
-    if (!plan.inTwoSteps)
-      return await waitForPerson(cli, begun, person(cli, screen, plan, begun), (result) =>
-        save(result, pending.settings),
-      );
+    await checkEdits(profile.config, await profileChanges(cli, profile.config, profile.name, started.pending.settings));
+    return await (plan.inTwoSteps ? loginInTwoSteps : loginAndWait)(cli, screen, plan, started, options);
   } finally {
     screen.stop();
-    begun.listener?.close();
+    started.listener?.close();
   }
-  if (options.wait) return resume(cli, profile, {}, options.timeout, redirectInput(cli));
-  const command = loginCommand(profile, '--resume');
-  cli.say(
-    `Give the person the ${pending.device ? 'URL and the code' : 'address'} first. Once they have approved, run:\n  ${command}`,
-  );
-  return undefined;
 }
 
-function show(
+async function loginAndWait(
   cli: Cli,
   screen: Screen,
   plan: LoginPlan,
-  { settings, login, device, browser }: PendingLogin,
+  started: StartedLogin,
+  options: LoginOptions,
+): Promise<CompletedLogin> {
+  const { pending } = started;
+  showRequest(cli, screen, plan, pending, options);
+  const input = pending.request.flow === 'browser' && canPrompt(cli) ? redirectInput(cli) : undefined;
+  screen.wait(pending.expiresAt, input !== undefined);
+  return waitInMemory(cli, plan.profile, started, {
+    input,
+    readApiKey(url) {
+      screen.stop();
+      return askForApiKey(cli, plan, url);
+    },
+  });
+}
+
+async function loginInTwoSteps(
+  cli: Cli,
+  screen: Screen,
+  plan: LoginPlan,
+  { pending, listener }: StartedLogin,
+  options: LoginOptions,
+): Promise<CompletedLogin | undefined> {
+  const { profile } = plan;
+  const first = options.noWait ? undefined : firstStep(cli, pending);
+  await savePending(cli, profile, first?.pending ?? pending);
+  showRequest(cli, screen, plan, pending, options);
+  if (first) return waitInStore(cli, profile, first, { ...storedWaitOptions(cli, options), listener });
+  const shown = pending.request.flow === 'device' ? 'URL and the code' : 'address';
+  cli.say(`Give the person the ${shown} first. Once they have approved, run:\n  ${loginCommand(profile, '--resume')}`);
+  return undefined;
+}
+
+function storedWaitOptions(cli: Cli, { timeout }: LoginOptions): WaitOptions {
+  return {
+    deadline: cli.now() + (timeout ?? Number.POSITIVE_INFINITY),
+    input: redirectInput(cli),
+    endsWithInput: timeout === undefined,
+  };
+}
+
+function showRequest(
+  cli: Cli,
+  screen: Screen,
+  plan: LoginPlan,
+  { settings, login, request }: PendingLogin,
   options: LoginOptions,
 ): void {
   const announce = (event: object, url: string): void => {
     if (options.json) cli.print(jsonLine(event));
-    if (options.browser && hasBrowser(cli)) openBrowser(cli, url);
+    if (!options.noBrowser && hasBrowser(cli)) openBrowser(cli, url);
   };
   if (plan.discovery) {
     const rows = [
-      ['Issuer', login.server?.issuer],
+      ['Issuer', login.server.issuer],
       ['API', settings.apiUrl],
-      ['Scopes', login.askedScope.join(' ') || 'none'],
+      ['Scopes', login.requestedScope.join(' ') || 'none'],
     ];
     cli.say(table(rows.filter((row): row is string[] => row[1] !== undefined)));
   }
-  if (device) {
-    const { code, url, completeUrl, expiresAt } = device.shown;
-    announce(
-      {
-        event: 'code',
-        user_code: code,
-        verification_uri: url,
-        verification_uri_complete: completeUrl,
-        expires_at: isoTime(expiresAt),
-      },
-      completeUrl ?? url,
-    );
-    screen.showCode(device.shown, plan.discovery ? 3 : 0);
-  }
-  if (browser) {
+  if (request.flow === 'browser') {
+    const { browser } = request;
     announce({ event: 'url', url: browser.url }, browser.url);
     const here = canPrompt(cli) ? 'paste it here' : undefined;
-    screen.showUrl(browser, options.wait ? here : 'give it to the command below on stdin');
+    screen.showUrl(browser, options.noWait ? 'give it to the command below on stdin' : here);
+    return;
   }
-}
-
-function person(cli: Cli, screen: Screen, { profile, settings }: LoginPlan, { pending }: StartedLogin): Person {
-  const input = pending.browser && canPrompt(cli) ? redirectInput(cli) : undefined;
-  screen.wait(pending.expiresAt, input !== undefined);
-  return {
-    input,
-    async fetchKey(url) {
-      screen.stop();
-      const error = apiKeyPageError(
-        url,
-        loginCommand(profile, settings.store === 'file' ? '--with-token --store file' : '--with-token'),
-      );
-      if (!canPrompt(cli)) throw error;
-      cli.say(error.message);
-      return pastedToken(await readSecret(cli, 'Key'), 'The answer');
-    },
-  };
+  const { code, url, completeUrl, expiresAt } = request.device.shown;
+  const urls = { verification_uri: url, verification_uri_complete: completeUrl };
+  announce({ event: 'code', user_code: code, ...urls, expires_at: isoTime(expiresAt) }, completeUrl ?? url);
+  screen.showCode(request.device.shown, plan.discovery ? 3 : 0);
 }

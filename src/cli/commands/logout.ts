@@ -1,28 +1,32 @@
-import type { Command } from 'commander';
 import { DevloginError } from '../../common/errors';
 import { printable } from '../../common/text';
 import { openProfile, profileNames, type Selection } from '../../config/profile';
 import { readConfig } from '../../config/read';
 import { type LogoutOptions, logOut } from '../../login/logout';
 import { pendingProfiles, pendingStore } from '../../login/pending';
+import type { Options } from '../command';
+import { defineCommand } from '../command';
 import type { Cli } from '../context';
 import { warnIfVariableOverridesLogin } from '../notices';
-import { addCommonOptions, CONNECTION, optionsOf, takeSettings } from '../options';
 import { report } from '../report';
+import { CONNECTION, settingFlags } from '../shared-flags';
 
-export function define(command: Command, cli: Cli): void {
-  command
-    .description("Revoke the tokens at the provider and delete them. The profile's settings stay.")
-    .option('--all', 'log out of every profile')
-    .option('--no-revoke', "don't tell the provider")
-    .action(() => logout(cli, optionsOf(command)));
-  takeSettings(command, [], CONNECTION);
-  addCommonOptions(command, 'devlogin logout', 'devlogin logout --all --no-revoke');
-}
+const FLAGS = {
+  all: { help: 'log out of every profile' },
+  noRevoke: { help: "don't tell the provider" },
+  ...settingFlags([], CONNECTION),
+} as const;
 
-async function logout(cli: Cli, options: Selection & LogoutOptions & { all?: boolean }): Promise<void> {
+export const logout = defineCommand({
+  description: "Revoke the tokens at the provider and delete them. The profile's settings stay.",
+  flags: FLAGS,
+  examples: ['devlogin logout', 'devlogin logout --all --no-revoke'],
+  run: logOutSelected,
+});
+
+async function logOutSelected(cli: Cli, options: Options<typeof FLAGS>): Promise<void> {
   warnIfVariableOverridesLogin(cli);
-  if (options.flags.revocationEndpoint && (options.all || !options.revoke)) {
+  if (options.flags.revocationEndpoint && (options.all || options.noRevoke)) {
     const message = `--revocation-endpoint cannot be used with ${options.all ? '--all' : '--no-revoke'}.`;
     throw new DevloginError('usage', message, 'Give one or the other. Nothing was deleted.');
   }
@@ -43,10 +47,10 @@ async function logout(cli: Cli, options: Selection & LogoutOptions & { all?: boo
 export async function logOutProfile(cli: Cli, options: Selection & LogoutOptions): Promise<void> {
   const profile = await openProfile(cli, options);
   const wasPending = pendingStore(profile) !== undefined;
-  const ended = await logOut(cli, profile, options);
+  const results = await logOut(cli, profile, options);
   if (wasPending) cli.say(`The pending login of "${profile.name}" was deleted.`);
-  else if (ended.length === 0 && !options.forget) cli.say(`Profile "${profile.name}" was not logged in.`);
-  for (const { revoked, detail } of ended) {
+  else if (results.length === 0 && !options.forget) cli.say(`Profile "${profile.name}" was not logged in.`);
+  for (const { revoked, detail } of results) {
     const done = revoked ? 'revoked at the provider, and deleted here' : 'deleted here, but not revoked';
     cli.say(`Logged out of "${profile.name}": ${done}.`);
     if (detail) cli.say(printable(detail));

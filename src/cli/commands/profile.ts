@@ -1,40 +1,41 @@
-import { type Command, Option } from 'commander';
 import { assertSaved, useProfile } from '../../account/profiles';
 import { variable } from '../../common/context';
 import { defaultProfile, profileNames, savedSettings } from '../../config/profile';
 import { readConfig } from '../../config/read';
 import { storeOf } from '../../config/settings';
+import { defineCommand } from '../command';
 import type { Cli } from '../context';
 import { jsonLine, table } from '../format';
-import { addCommonOptions, optionsOf } from '../options';
 
-export function define(command: Command, cli: Cli): void {
-  const listing = command
-    .command('list')
-    .description('list the profiles; * marks the default')
-    .option('--json', 'print JSON')
-    .addOption(new Option('--names', 'print only the names').conflicts('json'))
-    .action((_options, self) => list(cli, optionsOf(self)));
-  const choosing = command
-    .command('use')
-    .description('make a profile the default')
-    .argument('<profile>')
-    .option('--json', 'print the profiles as JSON afterwards')
-    .action((name, _options, self) => use(cli, name, optionsOf(self)));
-  const removing = command
-    .command('remove')
-    .description('log a profile out and delete its settings')
-    .argument('<profile>')
-    .option('--no-revoke', "don't tell the provider")
-    .option('--json', 'print the profiles as JSON afterwards')
-    .action((name, _options, self) => remove(cli, name, optionsOf(self)));
-  addCommonOptions(listing, 'devlogin profile list --json');
-  addCommonOptions(choosing, 'devlogin profile use work');
-  addCommonOptions(removing, 'devlogin profile remove old-job');
-  addCommonOptions(command, 'devlogin profile list', 'devlogin profile use work');
-}
+const LIST_AFTERWARDS = { json: { help: 'print the profiles as JSON afterwards' } } as const;
 
-/** From the config alone, so that it never waits on a keychain. */
+export const profile = defineCommand({
+  examples: ['devlogin profile list', 'devlogin profile use work'],
+  subcommands: {
+    list: defineCommand({
+      summary: 'list the profiles; * marks the default',
+      flags: { json: { help: 'print JSON' }, names: { help: 'print only the names', conflicts: ['json'] } },
+      examples: ['devlogin profile list --json'],
+      run: list,
+    }),
+    use: defineCommand({
+      summary: 'make a profile the default',
+      operands: [{ name: 'profile', required: true }],
+      flags: LIST_AFTERWARDS,
+      examples: ['devlogin profile use work'],
+      run: use,
+    }),
+    remove: defineCommand({
+      summary: 'log a profile out and delete its settings',
+      operands: [{ name: 'profile', required: true }],
+      flags: { noRevoke: { help: "don't tell the provider" }, ...LIST_AFTERWARDS },
+      examples: ['devlogin profile remove old-job'],
+      run: remove,
+    }),
+  },
+});
+
+/** Reads only the config, so that it never waits for a keychain. */
 async function list(cli: Cli, options: { json?: boolean; names?: boolean }): Promise<void> {
   const config = await readConfig(cli);
   const names = profileNames(config);
@@ -63,7 +64,7 @@ async function list(cli: Cli, options: { json?: boolean; names?: boolean }): Pro
   cli.print(table([['', 'PROFILE', 'ISSUER', 'CLIENT', 'STORE'], ...rows]));
 }
 
-async function use(cli: Cli, name: string, options: { json?: boolean }): Promise<void> {
+async function use(cli: Cli, options: { json?: boolean }, [name = '']: string[]): Promise<void> {
   await useProfile(cli, name);
   cli.say(`The default profile is now "${name}".`);
   if ((variable(cli, 'DEVLOGIN_PROFILE') ?? name) !== name)
@@ -71,12 +72,12 @@ async function use(cli: Cli, name: string, options: { json?: boolean }): Promise
   if (options.json) await list(cli, options);
 }
 
-async function remove(cli: Cli, name: string, options: { json?: boolean; revoke: boolean }): Promise<void> {
+async function remove(cli: Cli, options: { json?: boolean; noRevoke?: boolean }, [name = '']: string[]): Promise<void> {
   const config = await readConfig(cli);
   const { pendingProfiles } = await import('../../login/pending');
   if (!pendingProfiles(config).includes(name)) assertSaved(config, name);
   const { logOutProfile } = await import('./logout');
-  await logOutProfile(cli, { profile: name, flags: {}, revoke: options.revoke, forget: true });
+  await logOutProfile(cli, { profile: name, flags: {}, noRevoke: options.noRevoke, forget: true });
   cli.say(`Removed profile "${name}".`);
   if (options.json) await list(cli, options);
 }

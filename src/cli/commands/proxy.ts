@@ -1,38 +1,36 @@
-import type { Command } from 'commander';
 import { DevloginError } from '../../common/errors';
 import { type ProxyOptions, startProxy } from '../../proxy/proxy';
 import { proxyVariables } from '../child-env';
+import { defineCommand } from '../command';
 import type { Cli } from '../context';
 import { jsonLine } from '../format';
-import { mask } from '../get-token';
-import { addCommonOptions, optionsOf, takeProxyOptions, takeTokenOptions } from '../options';
+import { maskInCi } from '../get-token';
+import { PROXY_FLAGS, TOKEN_FLAGS } from '../shared-flags';
 
-export function define(command: Command, cli: Cli): void {
-  command.description(
-    'Forward requests to one API with a valid token, until stopped. Callers hold only a throwaway key.',
-  );
-  takeProxyOptions(command);
-  command
-    .option('--port <number>', 'the port on 127.0.0.1; a free one unless set', parsePort)
-    .option('--key-file <file>', 'keep the key here, made if absent')
-    .option('--json', 'print the url, key and socket as JSON')
-    .action(() => serve(cli, optionsOf(command)));
-  takeTokenOptions(command);
-  addCommonOptions(
-    command,
+export const proxy = defineCommand({
+  description: 'Forward requests to one API with a valid token, until stopped. Callers hold only a throwaway key.',
+  flags: {
+    ...PROXY_FLAGS,
+    port: { value: 'number', help: 'the port on 127.0.0.1; a free one unless set', parse: parsePort },
+    keyFile: { value: 'file', help: 'keep the key here, made if absent' },
+    json: { help: 'print the url, key and socket as JSON' },
+    ...TOKEN_FLAGS,
+  },
+  examples: [
     "devlogin proxy --api-url https://api.example.com --allow 'GET /v1/*'",
     'devlogin proxy --port 8401 --key-file proxy.key',
-  );
-}
+  ],
+  run: serve,
+});
 
 async function serve(cli: Cli, options: ProxyOptions & { json?: boolean }): Promise<void> {
-  const proxy = await startProxy(cli, options, (token) => mask(cli, token));
-  const { url, key, socket } = proxy;
-  const lines = Object.entries(proxyVariables(proxy)).flatMap(([name, value]) => (value ? `${name}=${value}` : []));
+  const running = await startProxy(cli, options, (token) => maskInCi(cli, token));
+  const { url, key, socket } = running;
+  const lines = Object.entries(proxyVariables(running)).flatMap(([name, value]) => (value ? `${name}=${value}` : []));
   try {
     cli.print(options.json ? jsonLine({ url, key, socket }) : lines.join('\n'));
   } catch (error) {
-    await proxy.close();
+    await running.close();
     throw error;
   }
 }

@@ -1,23 +1,26 @@
-import type { Command } from 'commander';
 import { openAccount } from '../../account/account';
 import { warnOfIgnoredFlags } from '../../account/binding';
+import { notLoggedIn } from '../../account/require-login';
 import { duration } from '../../common/text';
 import type { Selection } from '../../config/profile';
 import { refreshNow } from '../../token/refresh';
+import { defineCommand } from '../command';
 import type { Cli } from '../context';
 import { isoTime, jsonLine } from '../format';
 import { warnIfVariableOverridesLogin } from '../notices';
-import { addCommonOptions, CONNECTION, optionsOf, takeSettings } from '../options';
+import { CONNECTION, settingFlags } from '../shared-flags';
 
-export function define(command: Command, cli: Cli): void {
-  command.option('--json', 'print the new expiry as JSON').action(() => refresh(cli, optionsOf(command)));
-  takeSettings(command, [], CONNECTION);
-  addCommonOptions(command, 'devlogin refresh --json');
-}
+export const refresh = defineCommand({
+  flags: { json: { help: 'print the new expiry as JSON' }, ...settingFlags([], CONNECTION) },
+  examples: ['devlogin refresh --json'],
+  run: refreshLogin,
+});
 
-async function refresh(cli: Cli, options: Selection & { json?: boolean }): Promise<void> {
+async function refreshLogin(cli: Cli, options: Selection & { json?: boolean }): Promise<void> {
   warnIfVariableOverridesLogin(cli);
-  const login = await refreshNow(cli, await openAccount(cli, options));
+  const account = await openAccount(cli, options);
+  if (!account.profile.saved) throw notLoggedIn(account.profile);
+  const login = await refreshNow(cli, account);
   warnOfIgnoredFlags(cli, login, options.flags);
   const expiresAt = login.token?.expiresAt;
   if (options.json) cli.print(jsonLine({ expires_at: isoTime(expiresAt) }));

@@ -1,4 +1,3 @@
-import { type Command, Option } from 'commander';
 import { variable } from '../../common/context';
 import { DevloginError } from '../../common/errors';
 import { parseObject } from '../../common/json';
@@ -6,36 +5,37 @@ import type { Token } from '../../common/token';
 import { webUrl } from '../../common/url';
 import type { ProofRequest } from '../../oauth/dpop';
 import { TOKEN_VARIABLE } from '../../token/agent-token';
-import type { TokenRequest } from '../../token/source';
+import { sourceName } from '../../token/source';
+import type { Options } from '../command';
+import { defineCommand } from '../command';
 import type { Cli } from '../context';
 import { isoTime, jsonLine } from '../format';
 import { assertBearer, getToken } from '../get-token';
-import { addCommonOptions, optionsOf, takeTokenOptions } from '../options';
+import { TOKEN_FLAGS } from '../shared-flags';
 
-const FORMATS = ['raw', 'json', 'header', 'header-json', 'env', 'kubectl'] as const;
+const FLAGS = {
+  format: {
+    value: 'name',
+    help: 'how to print it',
+    choices: ['raw', 'json', 'header', 'header-json', 'env', 'kubectl'],
+  },
+  json: { help: 'the same as --format json', conflicts: ['format'] },
+  url: { value: 'url', help: 'with a header format: what a DPoP proof is for' },
+  method: { value: 'name', help: "that request's method; GET unless set" },
+  ...TOKEN_FLAGS,
+} as const;
 
-interface TokenOptions extends TokenRequest {
-  format?: (typeof FORMATS)[number];
-  json?: boolean;
-  url?: string;
-  method?: string;
-}
+type TokenOptions = Options<typeof FLAGS>;
 
-export function define(command: Command, cli: Cli): void {
-  command
-    .description('Print a valid token, refreshing it when needed. It never prompts.')
-    .addOption(new Option('--format <name>', 'how to print it').choices(FORMATS))
-    .addOption(new Option('--json', 'the same as --format json').conflicts('format'))
-    .option('--url <url>', 'with a header format: what a DPoP proof is for')
-    .option('--method <name>', "that request's method; GET unless set")
-    .action(() => printToken(cli, optionsOf(command)));
-  takeTokenOptions(command);
-  addCommonOptions(
-    command,
+export const token = defineCommand({
+  description: 'Print a valid token, refreshing it when needed. It never prompts.',
+  flags: FLAGS,
+  examples: [
     'curl -H "Authorization: Bearer $(devlogin token)" https://api.example.com',
     'devlogin token --min-ttl 10m --format header',
-  );
-}
+  ],
+  run: printToken,
+});
 
 async function printToken(cli: Cli, options: TokenOptions): Promise<void> {
   const format = options.format ?? (options.json ? 'json' : 'raw');
@@ -45,12 +45,16 @@ async function printToken(cli: Cli, options: TokenOptions): Promise<void> {
   switch (format) {
     case 'raw':
       return cli.print(value);
-    case 'json': {
-      const from = source.kind === 'variable' ? 'env' : source.account.source;
+    case 'json':
       return cli.print(
-        jsonLine({ access_token: value, token_type: type, expires_at: isoTime(expiresAt), scope, source: from }),
+        jsonLine({
+          access_token: value,
+          token_type: type,
+          expires_at: isoTime(expiresAt),
+          scope,
+          source: sourceName(source),
+        }),
       );
-    }
     case 'header':
       return cli.print(
         Object.entries(await headersFor(cli, token, target))

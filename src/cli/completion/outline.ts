@@ -1,5 +1,6 @@
 // The command definitions, reduced to what a shell needs.
-import type { Command, Option } from 'commander';
+import { flagOf } from '../../config/settings';
+import type { Command, Flag } from '../command';
 
 /** The possible completions: either a fixed list of words, or a kind of value that the shell looks up. */
 export type Values = string[] | 'profile' | 'file' | 'command';
@@ -9,7 +10,7 @@ export interface Word {
   help: string;
 }
 
-export interface Flag extends Word {
+interface FlagWord extends Word {
   /** Undefined if the flag takes no value. */
   values?: Values;
 }
@@ -18,37 +19,43 @@ export interface Level {
   /** The subcommands that lead here, as in "/profile/use". The top level is "". */
   path: string;
   subcommands: Word[];
-  flags: Flag[];
+  flags: FlagWord[];
   operands: Values;
 }
 
 export const LIST_PROFILES = 'devlogin profile list --names';
 
+const HELP = ['--help', '-h'].map((name) => ({ name, help: 'show this help' }));
+const VERSION = ['--version', '-V'].map((name) => ({ name, help: 'print the version' }));
+
 export function outline(command: Command, path = ''): Level[] {
-  const flags = command
-    .createHelp()
-    .visibleOptions(command)
-    .flatMap((option) => {
-      const flagNames = [option.long, option.short].filter((name) => name !== undefined);
-      return flagNames.map((name): Flag => ({ name, help: option.description, values: valuesOf(option) }));
-    });
-  const subcommands = command.commands.map((each) => ({
-    name: each.name(),
-    help: each.summary() || each.description(),
-  }));
-  const [operand] = command.registeredArguments;
-  const kind = operand?.name();
-  const operands = kind === 'profile' || kind === 'command' ? kind : (operand?.argChoices ?? []);
+  const declared = Object.entries(command.flags).flatMap(([name, flag]) => (flag.hidden ? [] : flagWords(name, flag)));
+  const subcommands = Object.entries(command.subcommands ?? {});
+  const [operand] = command.operands ?? [];
+  const kind = operand?.name;
+  const level: Level = {
+    path,
+    subcommands: subcommands.map(([name, { summary = '' }]) => ({ name, help: summary })),
+    flags: [...(path === '' ? VERSION : []), ...declared, ...HELP],
+    operands: kind === 'profile' || kind === 'command' ? kind : [...(operand?.choices ?? [])],
+  };
+  return [level, ...subcommands.flatMap(([name, subcommand]) => outline(subcommand, `${path}/${name}`))];
+}
+
+function flagWords(name: string, flag: Flag): FlagWord[] {
+  const { help, short, negation } = flag;
+  const values = valuesOf(name, flag);
   return [
-    { path, subcommands, flags, operands },
-    ...command.commands.flatMap((each) => outline(each, `${path}/${each.name()}`)),
+    { name: flagOf(name), help, values },
+    ...(short ? [{ name: `-${short}`, help, values }] : []),
+    ...(negation ? [{ name: `--no-${flagOf(name).slice(2)}`, help: negation }] : []),
   ];
 }
 
-function valuesOf({ required, long, flags, argChoices }: Option): Values | undefined {
-  if (!required) return undefined;
-  if (long === '--profile') return 'profile';
-  return flags.endsWith('<file>') ? 'file' : (argChoices ?? []);
+function valuesOf(name: string, { value, choices, suggestions }: Flag): Values | undefined {
+  if (!value) return undefined;
+  if (name === 'profile') return 'profile';
+  return value === 'file' ? 'file' : [...(choices ?? suggestions ?? [])];
 }
 
 /** Lists each flag that takes a value, without duplicates. A flag has the same meaning in every command. */

@@ -5,17 +5,17 @@ import { variable } from '../../common/context';
 import { messageOf } from '../../common/errors';
 import type { Cli } from '../context';
 
-/** True if a browser opened now would appear in front of the person. */
+/** True if a browser opened now would appear in front of the user. */
 export function hasBrowser(cli: Cli): boolean {
   const any = (...names: string[]): boolean => names.some((name) => variable(cli, name));
   if (!process.stderr.isTTY) return false;
-  // Remote editors and dev containers set it to a command that opens the person's own browser.
+  // Remote editors and dev containers set it to a command that opens the user's own browser.
   if (any('BROWSER')) return true;
   if (any('SSH_CONNECTION', 'SSH_CLIENT', 'SSH_TTY')) return false;
   return ['darwin', 'win32'].includes(process.platform) || any('DISPLAY', 'WAYLAND_DISPLAY', 'WSL_DISTRO_NAME');
 }
 
-/** Starts a browser and leaves it alone: its output, its failure and its lifetime are not the login's. */
+/** Starts a browser and does not wait for it. Its output and its failure do not affect the login. */
 export function openBrowser(cli: Cli, url: string): void {
   const failed = (error: unknown): void => cli.trace(`The browser did not start: ${messageOf(error)}`);
   const [command, ...args] = browserCommand(variable(cli, 'BROWSER') ?? '', url);

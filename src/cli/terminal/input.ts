@@ -1,4 +1,4 @@
-// Reading from the person, or from a pipe.
+// Reads from the user, or from a pipe.
 
 import { createInterface } from 'node:readline';
 import { Writable } from 'node:stream';
@@ -43,7 +43,7 @@ export function prompt(
   });
 }
 
-/** The address that a browser ended on: asked for on a terminal, else the pipe's first line. */
+/** Reads the URL that the browser was redirected to: from a prompt on a terminal, or else from the first line of stdin. */
 export function redirectInput(cli: Cli): RedirectInput {
   if (canPrompt(cli)) {
     return {
@@ -62,7 +62,7 @@ export function redirectInput(cli: Cli): RedirectInput {
   return {
     async next(stop) {
       stop.addEventListener('abort', () => cli.stdin().destroy());
-      const text = await readStdin(cli, (so) => /\S.*\n/.test(so)).catch((error: unknown) => {
+      const text = await readStdin(cli, (soFar) => /\S.*\n/.test(soFar)).catch((error: unknown) => {
         if (!stop.aborted) throw error;
       });
       return text?.trim() || undefined;
@@ -70,7 +70,7 @@ export function redirectInput(cli: Cli): RedirectInput {
   };
 }
 
-/** A secret from stdin: typed unseen on a terminal, else all of the pipe. */
+/** Reads a secret: from a hidden prompt on a terminal, or else from all of stdin. */
 export function readSecret(cli: Cli, name: string): Promise<string> {
   return cli.stdin().isTTY ? prompt(cli, `${name} (not shown): `, { hidden: true }) : readStdin(cli);
 }

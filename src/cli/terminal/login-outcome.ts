@@ -1,10 +1,8 @@
-import type { Login } from '../../account/record';
 import { variable } from '../../common/context';
 import { duration, printable } from '../../common/text';
 import { withoutSlash } from '../../common/url';
-import type { Profile } from '../../config/profile';
 import { defaultProfile } from '../../config/profile';
-import type { Settings } from '../../config/settings';
+import type { CompletedLogin } from '../../login/save';
 import { presetFor } from '../../providers/choose';
 import { refreshAdvice } from '../../providers/hints';
 import type { Identity } from '../../status/identity';
@@ -13,9 +11,7 @@ import { userName } from './identity-view';
 
 export function printLoginResult(
   cli: Cli,
-  profile: Profile,
-  settings: Settings | undefined,
-  { server }: Login,
+  { account: { profile }, settings, login: { server } }: CompletedLogin,
   identity: Identity,
 ): void {
   const who = userName(identity);

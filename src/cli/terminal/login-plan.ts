@@ -1,31 +1,51 @@
-// From the command line to what a login will do, asking on a terminal for what is missing.
+// Turns the command line into a plan for the login. On a terminal, it asks for what is missing.
+
 import { environmentSecret } from '../../account/connect';
 import { DevloginError } from '../../common/errors';
 import { isUnattended } from '../../common/flows';
-import { namedProfile, openProfile, type Selection } from '../../config/profile';
+import type { Profile, Selection } from '../../config/profile';
+import { namedProfile, openProfile } from '../../config/profile';
+import type { Settings } from '../../config/settings';
 import { isRegistered, readSettings } from '../../config/settings';
-import { findFromAddress, profileNameFor } from '../../login/from-api';
+import { profileNameFor, setUpFromApi } from '../../login/from-api';
 import { loginSettings } from '../../login/inherit';
 import type { LoginPlan } from '../../login/start';
 import { presetFor } from '../../providers/choose';
 import type { Cli } from '../context';
-import { completeSettings, readClientSecret, settleStore } from './login-questions';
+import { askForMissingSettings, chooseWorkingStore, readClientSecret } from './login-questions';
 
-export interface PlanOptions extends Selection {
-  wait: boolean;
+interface PlanOptions extends Selection {
+  noWait?: boolean;
   timeout?: number;
   register?: boolean;
   withToken?: boolean;
   clientSecretFile?: string;
 }
 
-/** The address as a setting, and the selection with the profile that it implies. */
-export function withAddress(
+export async function planLogin(cli: Cli, url: string | undefined, options: PlanOptions): Promise<LoginPlan> {
+  const { apiUrl, selection } = selectionForUrl(cli, url, options);
+  const profile = await openProfile(cli, selection);
+  const secret = await givenClientSecret(cli, profile, apiUrl, options);
+  const secretGiven = !options.withToken && secret !== undefined;
+
+  const fromApi = apiUrl ? await setUpFromApi(cli, profile, apiUrl, secretGiven) : undefined;
+  const known = fromApi?.settings ?? loginSettings(profile, secretGiven);
+  const registers = !isUnattended(known.flow) && (options.register || (!!fromApi && needsClient(profile, known)));
+  const inTwoSteps = options.noWait || options.timeout !== undefined;
+  assertFlagsApply(known, options, { registers, inTwoSteps });
+
+  const complete = await askForMissingSettings(cli, known, { withToken: options.withToken, registers });
+  const { settings, keptSecret } = await chooseWorkingStore(cli, profile, complete);
+  return { profile, settings, secret: secret ?? keptSecret, discovery: fromApi?.discovery, registers, inTwoSteps };
+}
+
+/** Validates the URL of `login URL`, and selects the profile that it implies. */
+export function selectionForUrl(
   cli: Cli,
-  typed: string | undefined,
+  url: string | undefined,
   options: PlanOptions,
-): { address?: string; selection: Selection } {
-  if (typed === undefined) return { selection: options };
+): { apiUrl?: string; selection: Selection } {
+  if (url === undefined) return { selection: options };
   if (options.withToken || options.flags.apiUrl) {
     const message = `An address cannot be used with ${options.withToken ? '--with-token' : '--api-url'}.`;
     throw new DevloginError(
@@ -34,39 +54,37 @@ export function withAddress(
       options.withToken ? 'Give the token on stdin.' : 'Give one or the other.',
     );
   }
-  const { apiUrl: address = '' } = readSettings({ apiUrl: typed || ' ' }, () => 'The address', '.');
-  return { address, selection: { ...options, profile: namedProfile(cli, options) ?? profileNameFor(address) } };
+  const { apiUrl = '' } = readSettings({ apiUrl: url || ' ' }, () => 'The address', '.');
+  return { apiUrl, selection: { ...options, profile: namedProfile(cli, options) ?? profileNameFor(apiUrl) } };
 }
 
-export async function planLogin(cli: Cli, typed: string | undefined, options: PlanOptions): Promise<LoginPlan> {
-  const { withToken, clientSecretFile, register } = options;
-  const { address, selection } = withAddress(cli, typed, options);
-  const profile = await openProfile(cli, selection);
-  // The environment's secret is for the client that the person names, never for one that devlogin registers.
-  const ownsClient =
-    register || (address !== undefined && !profile.settings.clientId) || isRegistered(profile.settings);
-  const ambient = ownsClient ? undefined : environmentSecret(cli);
-  const secret = clientSecretFile === undefined ? ambient : await readClientSecret(cli, clientSecretFile);
-  const secretGiven = !withToken && secret !== undefined;
+async function givenClientSecret(
+  cli: Cli,
+  { settings }: Profile,
+  apiUrl: string | undefined,
+  { clientSecretFile, register }: PlanOptions,
+): Promise<string | undefined> {
+  if (clientSecretFile !== undefined) return readClientSecret(cli, clientSecretFile);
+  // The secret in the environment is for a client that the user names, never for one that devlogin registers.
+  const usesRegisteredClient = register || (apiUrl !== undefined && !settings.clientId) || isRegistered(settings);
+  return usesRegisteredClient ? undefined : environmentSecret(cli);
+}
 
-  const found = address ? await findFromAddress(cli, profile, address, secretGiven) : undefined;
-  const known = found?.settings ?? loginSettings(profile, secretGiven);
-  const needsClient =
-    !profile.given.clientId && (!known.clientId || isRegistered(known)) && !presetFor(known).anonymous;
-  const registers = !isUnattended(known.flow) && (register || (found !== undefined && needsClient));
-  const inTwoSteps = !options.wait || options.timeout !== undefined;
-  if (isUnattended(known.flow) && (register || inTwoSteps)) {
-    const message = `The ${known.flow} flow needs no person, and a client that the provider already knows.`;
+function needsClient({ given }: Profile, settings: Settings): boolean {
+  return !given.clientId && (!settings.clientId || isRegistered(settings)) && !presetFor(settings).anonymous;
+}
+
+function assertFlagsApply(
+  { flow }: Settings,
+  { register, clientSecretFile }: PlanOptions,
+  { registers, inTwoSteps }: Pick<LoginPlan, 'registers' | 'inTwoSteps'>,
+): void {
+  if (isUnattended(flow) && (register || inTwoSteps)) {
+    const message = `The ${flow} flow needs no person, and a client that the provider already knows.`;
     throw new DevloginError('usage', message, 'Leave out --register, --no-wait and --timeout.');
   }
-  if (registers && clientSecretFile)
-    throw new DevloginError(
-      'usage',
-      '--client-secret-file needs --client-id.',
-      'Give both, or neither to register a client.',
-    );
-
-  const complete = await completeSettings(cli, known, { withToken, registers });
-  const { settings, keptSecret } = await settleStore(cli, profile, complete);
-  return { profile, settings, secret: secret ?? keptSecret, discovery: found?.discovery, registers, inTwoSteps };
+  if (registers && clientSecretFile) {
+    const hint = 'Give both, or neither to register a client.';
+    throw new DevloginError('usage', '--client-secret-file needs --client-id.', hint);
+  }
 }

@@ -1,18 +1,23 @@
-// What a login settles before it talks to the provider, asking on a terminal.
+// The questions that a login asks on a terminal.
+
 import { assertComplete, issuerOf, missingSetting } from '../../account/connect';
 import { DevloginError } from '../../common/errors';
 import { readSettingFile } from '../../common/files';
 import { printable } from '../../common/text';
+import { pastedToken } from '../../common/token';
 import type { Profile } from '../../config/profile';
+import { loginCommand } from '../../config/profile';
 import { readSettings, type Settings } from '../../config/settings';
 import { prepareToSave } from '../../login/save';
+import type { LoginPlan } from '../../login/start';
+import { apiKeyPageError } from '../../login/step';
 import { KeychainError } from '../../store/keychain/error';
 import type { Cli } from '../context';
 import { canPrompt, prompt, readSecret } from './input';
 
 const QUESTIONS = { issuer: 'Issuer URL', clientId: 'Client id' };
 
-export async function completeSettings(
+export async function askForMissingSettings(
   cli: Cli,
   known: Settings,
   { withToken = false, registers = false },
@@ -31,7 +36,7 @@ export async function completeSettings(
 }
 
 /** The settings with a store that works. The file store is offered, and never chosen silently. */
-export async function settleStore(
+export async function chooseWorkingStore(
   cli: Cli,
   profile: Profile,
   settings: Settings,
@@ -42,7 +47,7 @@ export async function settleStore(
     if (!(error instanceof KeychainError) || !canPrompt(cli)) throw error;
     cli.say(`${printable(error.message)}\nThe tokens can go in a file instead: unencrypted, and readable only by you.`);
     if (!/^y(es)?$/i.test(await prompt(cli, 'Use the file store? [y/N] '))) throw error;
-    return settleStore(cli, profile, { ...settings, store: 'file' });
+    return chooseWorkingStore(cli, profile, { ...settings, store: 'file' });
   }
 }
 
@@ -50,6 +55,14 @@ export async function readClientSecret(cli: Cli, path: string): Promise<string> 
   const flag = '--client-secret-file';
   const secret = (path === '-' ? await readSecret(cli, 'Client secret') : readSettingFile(flag, path)).trim();
   if (/^[ -~\xa0-\ufffc]+$/.test(secret)) return secret;
-  const fault = secret === '' ? 'is empty' : 'holds more than one line of text';
-  throw new DevloginError('usage', `What ${flag} names ${fault}.`, 'Give the client secret alone, on one line.');
+  const problem = secret === '' ? 'is empty' : 'holds more than one line of text';
+  throw new DevloginError('usage', `What ${flag} names ${problem}.`, 'Give the client secret alone, on one line.');
+}
+
+export async function askForApiKey(cli: Cli, { profile, settings }: LoginPlan, url: string): Promise<string> {
+  const flags = settings.store === 'file' ? '--with-token --store file' : '--with-token';
+  const error = apiKeyPageError(url, loginCommand(profile, flags));
+  if (!canPrompt(cli)) throw error;
+  cli.say(error.message);
+  return pastedToken(await readSecret(cli, 'Key'), 'The answer');
 }

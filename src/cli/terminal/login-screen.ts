@@ -1,4 +1,4 @@
-// What a person sees while a login waits for them.
+// What the user sees while a login waits for them.
 
 import { Chalk } from 'chalk';
 import ora, { type Ora } from 'ora';
@@ -10,7 +10,7 @@ import { inFixedColours, qrLines } from './qr';
 export interface Screen {
   /** `rowsAbove` must stay in view too. */
   showCode(code: UserCode, rowsAbove: number): void;
-  /** `pasteTo` says how to hand the address back, if that can be done. */
+  /** `pasteTo` says where the user can paste the redirect URL, if that is possible. */
   showUrl(request: BrowserRequest, pasteTo?: string): void;
   /** With `prompts`, the last line is left to a prompt. */
   wait(expiresAt: number, prompts?: boolean): void;
@@ -48,8 +48,8 @@ export function createScreen(cli: Cli, qr: boolean | undefined): Screen {
     const lines = qrLines(url);
     const { columns, rows } = process.stderr;
     const textRows = text.reduce((sum, line) => sum + Math.max(Math.ceil(line.length / columns), 1), 1);
-    const fits = lines.length + textRows <= rows && (lines[0]?.length ?? 0) + 2 <= columns;
-    return qr || fits ? lines.map((line) => `  ${coloured ? inFixedColours(line) : line}`) : [];
+    const hasRoom = lines.length + textRows <= rows && (lines[0]?.length ?? 0) + 2 <= columns;
+    return qr || hasRoom ? lines.map((line) => `  ${coloured ? inFixedColours(line) : line}`) : [];
   }
 
   return {

@@ -1,9 +1,9 @@
-// RFC 8628 §3.4 and §3.5.
-import { DevloginError, isError } from '../../common/errors';
+// One poll of the device flow (RFC 8628 §3.4 and §3.5). login/wait.ts repeats it.
+import { type DevloginError, isError } from '../../common/errors';
 import { retryAfter } from '../../net/http';
 import type { Client } from '../client';
 import { postOnce } from '../post';
-import { denialError, NEW_CODE_HINT, requestError } from '../request-error';
+import { denialError, requestError } from '../request-error';
 import type { OAuthResponse } from '../response';
 import { apiKeyPageIn, hasToken } from '../token-response';
 import type { DeviceAuthorization } from './device';
@@ -13,74 +13,54 @@ const MARGIN = 1.1;
 const SLOW_DOWN_MS = 5000;
 const LONGEST_BACKOFF_MS = 60_000;
 
-/** The reply that ends the wait, and when it was asked for. */
 export interface ApprovedPoll {
-  reply: OAuthResponse;
+  state: 'approved';
+  response: OAuthResponse;
   requestedAt: number;
 }
 
-export type Poll =
-  { approval: ApprovedPoll } | { approval?: undefined; next: DeviceAuthorization; outage?: DevloginError };
+/** `next` has the delay before the next poll. `outage` is set if the provider could not answer. */
+type PendingPoll = { state: 'pending'; next: DeviceAuthorization; outage?: DevloginError };
 
 export function pollDelay({ waitMs }: DeviceAuthorization): number {
   return waitMs * MARGIN;
 }
 
-export async function awaitApproval(client: Client, first: DeviceAuthorization): Promise<ApprovedPoll> {
-  const { ctx } = client;
-  const { expiresAt } = first.shown;
-  let request = first;
-  let outage: DevloginError | undefined;
-  while (ctx.now() + pollDelay(request) < expiresAt) {
-    await ctx.sleep(pollDelay(request));
-    const poll = await pollOnce(client, request);
-    if (poll.approval) return poll.approval;
-    ({ next: request, outage } = poll);
-  }
-  const left = expiresAt - ctx.now();
-  if (left > LONGEST_BACKOFF_MS) {
-    const message = `The provider asks for a longer wait than the code has left.${lastFailure(outage)}`;
-    throw new DevloginError('unavailable', message, 'Try again later.');
-  }
-  await ctx.sleep(Math.max(left, 0));
-  throw new DevloginError('denied', `The code expired before it was approved.${lastFailure(outage)}`, NEW_CODE_HINT);
-}
-
-export function lastFailure(outage: DevloginError | undefined): string {
-  return outage ? ` The last poll failed: ${outage.message}` : '';
-}
-
-/** Throws if the answer ends the login. */
-export async function pollOnce(client: Client, request: DeviceAuthorization): Promise<Poll> {
+/** Throws if the response ends the login. */
+export async function pollOnce(client: Client, request: DeviceAuthorization): Promise<ApprovedPoll | PendingPoll> {
   const requestedAt = client.ctx.now();
-  let reply: OAuthResponse;
+  let response: OAuthResponse;
   try {
-    reply = await postOnce(client, 'token', request.poll);
+    response = await postOnce(client, 'token', request.poll);
   } catch (error) {
     if (!isError(error, 'unavailable')) throw error;
-    return { next: backedOff(client, request, 0), outage: error };
+    return { state: 'pending', next: backedOff(client, request, 0), outage: error };
   }
-  if (hasToken(reply) || apiKeyPageIn(reply)) return { approval: { reply, requestedAt } };
+  if (hasToken(response) || apiKeyPageIn(response)) return { state: 'approved', response, requestedAt };
 
-  const asked = retryAfter(client.ctx, reply);
-  const code = reply.error?.code;
+  const retryAfterMs = retryAfter(client.ctx, response);
+  const code = response.error?.code;
   if (code !== 'authorization_pending' && code !== 'slow_down') {
-    return { outage: endOrOutage(client, reply), next: backedOff(client, request, asked) };
+    return {
+      state: 'pending',
+      outage: outageOrThrow(client, response),
+      next: backedOff(client, request, retryAfterMs),
+    };
   }
-  const slower = Math.max(request.intervalMs + SLOW_DOWN_MS, Number(reply.body?.interval) * 1000 || 0);
+  const slower = Math.max(request.intervalMs + SLOW_DOWN_MS, Number(response.body?.interval) * 1000 || 0);
   const intervalMs = Math.min(code === 'slow_down' ? slower : request.intervalMs, Number.MAX_SAFE_INTEGER);
-  return { next: { ...request, intervalMs, waitMs: Math.max(intervalMs, asked) } };
+  return { state: 'pending', next: { ...request, intervalMs, waitMs: Math.max(intervalMs, retryAfterMs) } };
 }
 
-function backedOff({ ctx }: Client, request: DeviceAuthorization, asked: number): DeviceAuthorization {
+function backedOff({ ctx }: Client, request: DeviceAuthorization, retryAfterMs: number): DeviceAuthorization {
   // Backing off must not skip the last chance to poll.
   const doubled = Math.min(request.waitMs * 2, LONGEST_BACKOFF_MS, (request.shown.expiresAt - ctx.now()) / 2);
-  return { ...request, waitMs: Math.max(request.intervalMs, asked, doubled) };
+  return { ...request, waitMs: Math.max(request.intervalMs, retryAfterMs, doubled) };
 }
 
-/** Throws if the reply ends the login. Otherwise the provider is failing, and this is how. */
-function endOrOutage(client: Client, reply: OAuthResponse): DevloginError {
-  const error = denialError(client, reply.error) ?? requestError(client, reply, 'the login');
+/** Throws if the response ends the login. Otherwise the provider is failing, and this returns that error. */
+function outageOrThrow(client: Client, response: OAuthResponse): DevloginError {
+  const error = denialError(client, response.error) ?? requestError(client, response, 'the login');
   if (error.code === 'unavailable') return error;
   throw error;
 }

@@ -9,9 +9,9 @@ import { isOutage, isSuccess, type OAuthResponse } from '../response';
 import { parameterFields, type TokenParameters } from '../token-parameters';
 import { hasToken, readTokenResponse, type TokenResponse } from '../token-response';
 
-/** A gateway gave up on the provider, which may have acted all the same. */
+/** A gateway gave up on the provider, which may still have processed the request. */
 const LOST_STATUSES = [502, 504];
-/** These say nothing of the token: the request never got that far. */
+/** These say nothing about the token, because the request never reached the code that checks it. */
 const MISDIRECTED_STATUSES = [404, 405, 415];
 const GRANT_CODES = [
   'invalid_grant',
@@ -25,63 +25,70 @@ const SCOPE_CODES = ['invalid_scope', 'invalid_target', 'invalid_resource'];
 const CLIENT_CODES = ['invalid_client', 'unsupported_grant_type', 'invalid_dpop_proof', 'use_dpop_nonce'];
 const ABOUT_CLIENT = /client.?(id|secret|assertion|credentials|authentication)|grant.type/i;
 const ABOUT_TOKEN = /token|session|expired|revoked/i;
-const ABOUT_PROOF = /secret|assertion|credentials/i;
+const ABOUT_CLIENT_AUTH = /secret|assertion|credentials/i;
 
-export interface Refreshed {
-  /** The refresh token to keep, whatever becomes of the rest. */
+export interface RefreshResult {
+  /** The refresh token to keep, even if the rest of the response can't be used. */
   refreshToken: string;
-  /** Set if the provider refused the grant itself, or the scope or API asked for. */
-  refusal?: { of: 'grant' | 'scope'; said: string };
-  /** Throws if the provider refused, or the reply can't be used. */
-  grant(): TokenResponse;
+  /** Set if the provider refused the grant itself, or the requested scope or API. */
+  refusal?: { of: 'grant' | 'scope'; description: string };
+  /** Throws if the provider refused, or the response can't be used. */
+  tokens(): TokenResponse;
 }
 
-export async function requestRefresh(client: Client, refreshToken: string, ask: TokenParameters): Promise<Refreshed> {
+export async function requestRefresh(
+  client: Client,
+  refreshToken: string,
+  parameters: TokenParameters,
+): Promise<RefreshResult> {
   const requestedAt = client.ctx.now();
-  const reply = await send(client, {
-    ...parameterFields(client, ask),
+  const response = await send(client, {
+    ...parameterFields(client, parameters),
     grant_type: 'refresh_token',
     refresh_token: refreshToken,
   });
-  const rotated = reply.body?.refresh_token;
-  const of = whatIsRefused(reply);
+  const rotated = response.body?.refresh_token;
+  const of = whatIsRefused(response);
   return {
     refreshToken: isTokenText(rotated) ? rotated : refreshToken,
-    refusal: of && { of, said: reply.error?.text ?? `HTTP ${reply.status}` },
-    grant() {
-      if (!hasToken(reply)) throw requestError(client, reply, 'the refresh');
-      return readTokenResponse(reply, requestedAt);
+    refusal: of && { of, description: response.error?.text ?? `HTTP ${response.status}` },
+    tokens() {
+      if (!hasToken(response)) throw requestError(client, response, 'the refresh');
+      return readTokenResponse(response, requestedAt);
     },
   };
 }
 
-/** If the reply is lost, the token may have been rotated, and providers take the old one for only a few more seconds. */
+/**
+ * If the response is lost, the token may have been rotated, and providers accept the old one for only a few more
+ * seconds. So the request is repeated at once.
+ */
 async function send(client: Client, fields: Fields): Promise<OAuthResponse> {
   try {
-    const reply = await post(client, 'token', fields);
-    if (!LOST_STATUSES.includes(reply.status)) return reply;
+    const response = await post(client, 'token', fields);
+    if (!LOST_STATUSES.includes(response.status)) return response;
   } catch (error) {
     if (!(error instanceof Unreachable && error.fate === 'lost')) throw error;
   }
   return postOnce(client, 'token', fields);
 }
 
-/** Providers refuse a dead grant in every possible way, so it is the other causes that must be plain. */
-function whatIsRefused(reply: OAuthResponse): 'grant' | 'scope' | undefined {
-  if (hasToken(reply) || isSuccess(reply) || isOutage(reply)) return undefined;
-  const { code = '', text = '' } = reply.error ?? {};
+/** Providers report an expired or revoked grant in many ways, so it is assumed unless another cause is evident. */
+function whatIsRefused(response: OAuthResponse): 'grant' | 'scope' | undefined {
+  if (hasToken(response) || isSuccess(response) || isOutage(response)) return undefined;
+  const { code = '', text = '' } = response.error ?? {};
   if (GRANT_CODES.includes(code)) return 'grant';
-  if (MISDIRECTED_STATUSES.includes(reply.status) && !ABOUT_TOKEN.test(text.replace(/\/\S*/g, ''))) return undefined;
+  if (MISDIRECTED_STATUSES.includes(response.status) && !ABOUT_TOKEN.test(text.replace(/\/\S*/g, ''))) return undefined;
   if (SCOPE_CODES.includes(code)) return 'scope';
   if (CLIENT_CODES.includes(code)) return undefined;
-  // With no plain code, the words decide. Those for an ended grant may name its scope or client in passing.
+  // With no standard code, the description decides. That of an ended grant may also mention its scope or client.
   if (saysGrantEnded(text)) return 'grant';
   if (/scope/i.test(text)) return 'scope';
-  return concernsClient(reply) ? undefined : 'grant';
+  return concernsClient(response) ? undefined : 'grant';
 }
 
 function saysGrantEnded(text: string): boolean {
-  return /refresh.token|session|consent/i.test(text) && /expired|revoked/i.test(text) && !ABOUT_PROOF.test(text);
+  return /refresh.token|session|consent/i.test(text) && /expired|revoked/i.test(text) && !ABOUT_CLIENT_AUTH.test(text);
 }
 
 function concernsClient({ error, headers }: OAuthResponse): boolean {

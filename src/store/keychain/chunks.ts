@@ -1,9 +1,12 @@
 // How a record is laid out in keychain entries.
 
-import type { Store } from '../store';
 import type { Entries } from './entries';
 
-export type Layout = Pick<Store, 'read' | 'write' | 'remove'>;
+export interface Layout {
+  read(): Promise<string | undefined>;
+  write(record: string): Promise<void>;
+  remove(): Promise<void>;
+}
 
 export function whole(entries: Entries, account: string): Layout {
   return {

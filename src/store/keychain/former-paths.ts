@@ -1,24 +1,26 @@
 // The real paths that a config folder may have had when its login was stored.
+
 import { existsSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { realPath } from '../../common/files';
+import type { HeldLock } from '../../common/held-lock';
 import { readStateFile, writeStateFile } from '../state-files';
 
 export function formerPaths(folder: string, key: string): string[] {
   const current = realPath(folder);
-  const noted = readStateFile(folder, noteName(key));
-  // A copy of the folder has the note too, while the original is still there and keeps its entry.
-  const hasMoved = noted && (!existsSync(noted) || realPath(noted) === current);
-  const paths = new Set([...(hasMoved ? [noted] : []), ...beforeLinking(folder)]);
+  const remembered = readStateFile(folder, stateFileName(key));
+  // A copy of the folder has the state file too, while the original is still there and keeps its entry.
+  const hasMoved = remembered && (!existsSync(remembered) || realPath(remembered) === current);
+  const paths = new Set([...(hasMoved ? [remembered] : []), ...beforeLinking(folder)]);
   paths.delete(current);
   return [...paths];
 }
 
-export function notePath(folder: string, key: string, path: string): void {
-  if (readStateFile(folder, noteName(key)) !== path) writeStateFile(folder, noteName(key), path);
+export function rememberPath(lock: HeldLock, key: string, path: string): void {
+  if (readStateFile(lock.folder, stateFileName(key)) !== path) writeStateFile(lock, stateFileName(key), path);
 }
 
-function noteName(key: string): string {
+function stateFileName(key: string): string {
   return `login-${key}.keychain`;
 }
 

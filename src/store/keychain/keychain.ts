@@ -5,7 +5,7 @@ import { chunked, type Layout, whole } from './chunks';
 import { busPath } from './dbus/address';
 import type { Entries } from './entries';
 import { KEYCHAIN } from './error';
-import { formerPaths, notePath } from './former-paths';
+import { formerPaths, rememberPath } from './former-paths';
 import { secretService } from './secret-service';
 
 /** An entry is named after its config folder, so that two folders, which have two locks, never share one. */
@@ -33,10 +33,10 @@ export async function keychainStore(ctx: Context, configFolder: string, key: str
       found = path;
       return record;
     },
-    async write(record) {
+    async write(record, lock) {
       found ??= (await find()).path;
       await under(found).write(record);
-      notePath(configFolder, key, found);
+      rememberPath(lock, key, found);
     },
     async remove() {
       for (const path of [current, ...formerPaths(configFolder, key)]) await under(path).remove();

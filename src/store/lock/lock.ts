@@ -1,7 +1,9 @@
-// A lock that the kernel ties to its holder's life: free the moment it dies, and never before.
+// A lock that the kernel releases when its holder exits, and never before. It needs no time-out for stale holders.
+
 import { existsSync } from 'node:fs';
 import type { Context } from '../../common/context';
 import { DevloginError, messageOf, systemCode } from '../../common/errors';
+import type { HeldLock } from '../../common/held-lock';
 import { asOwner, ownershipHint } from '../../common/owner';
 import { duration } from '../../common/text';
 import { deleteFolder, trialFolder } from '../../common/write-files';
@@ -10,41 +12,41 @@ import { NoFlock, tryFlock, tryOpenLock } from './file-lock';
 import { flockPath, type LockMethod, lockPath, type Release } from './method';
 import { trySocketLock } from './socket-lock';
 
-/** The socket comes first: waiting on it starts no process. */
+/** The socket comes first, because waiting on it starts no process. */
 const LOCK_METHODS: LockMethod[] = ['linux', 'android'].includes(process.platform)
   ? [trySocketLock, tryFlock]
   : [tryOpenLock];
-const SHORTAGES = ['EAGAIN', 'EMFILE', 'ENFILE', 'ENOMEM', 'EINTR'];
+const TRANSIENT_ERRORS = ['EAGAIN', 'EMFILE', 'ENFILE', 'ENOMEM', 'EINTR'];
 /** Longer than a holder's slowest refresh: a token request and a key request that both run out of time. */
 const WAIT_MS = 45_000;
-const MEANWHILE_MS = 1000;
+const WHILE_WAITING_MS = 1000;
 
-/** Asked each second of a wait. A result makes the lock unnecessary, and ends the wait. */
+/** Called each second while waiting for the lock. If it returns a result, the wait ends with that result. */
 export type WhileWaiting<T> = (waitedMs: number) => Promise<T | undefined>;
 
 export interface Lock {
   folder: string;
   name: string;
-  /** What it guards, for people. */
+  /** What it protects, for messages. */
   subject: string;
 }
 
 export async function withLock<T>(
   ctx: Context,
   lock: Lock,
-  work: () => Promise<T>,
+  work: (lock: HeldLock) => Promise<T>,
   whileWaiting?: WhileWaiting<T>,
 ): Promise<T> {
-  // Pauses are summed, not read off the clock, so a laptop's sleep does not use up the wait.
-  for (let waited = 0, asked = 0; waited < WAIT_MS; ) {
+  // The pauses are added up instead of reading the clock, so that a laptop's sleep does not use up the wait.
+  for (let waited = 0, checkedAt = 0; waited < WAIT_MS; ) {
     const release = await tryLock(lock);
-    if (release) return work().finally(release);
+    if (release) return work({ folder: lock.folder } as HeldLock).finally(release);
     if (waited === 0) ctx.trace(`Waiting for the lock on ${lock.subject}`);
     const pause = Math.min(10 + waited / 10, 250) * (0.5 + Math.random());
     await ctx.sleep(pause);
     waited += pause;
-    if (whileWaiting && waited - asked >= MEANWHILE_MS) {
-      asked = waited;
+    if (whileWaiting && waited - checkedAt >= WHILE_WAITING_MS) {
+      checkedAt = waited;
       const result = await whileWaiting(waited);
       if (result !== undefined) return result;
     }
@@ -72,32 +74,35 @@ export async function checkLock(lock: Lock): Promise<void> {
   }
 }
 
-/** Takes every means that works here, so that two processes exclude each other if they have any one in common. */
+/** Uses every lock method that works here, so that two processes exclude each other if they have any method in common. */
 async function tryLock(lock: Lock, named = lock): Promise<Release | undefined> {
   const held: Release[] = [];
-  const faults: unknown[] = [];
+  const errors: unknown[] = [];
   const release = (): void => {
     for (const each of held.toReversed()) each();
   };
-  for (const tryMeans of LOCK_METHODS) {
+  for (const tryMethod of LOCK_METHODS) {
     try {
-      const taken = await tryMeans(lock.folder, lock.name);
+      const taken = await tryMethod(lock.folder, lock.name);
       if (!taken) return void release();
       held.push(taken);
     } catch (error) {
-      faults.push(error);
-      if (isLasting(lock, error)) continue;
+      errors.push(error);
+      if (isPermanent(lock, error)) continue;
       release();
       throw lockError(named, [error]);
     }
   }
-  if (held.length === 0) throw lockError(named, faults);
+  if (held.length === 0) throw lockError(named, errors);
   return release;
 }
 
-/** Going on without a means is safe only if this process could never have it. */
-function isLasting(lock: Lock, error: unknown): boolean {
-  return !SHORTAGES.includes(systemCode(error) ?? '') && !foreignFileHint(lock, error);
+/**
+ * A lock method may be skipped only if it is permanently unavailable. After a transient error such as EMFILE, another
+ * process may hold that lock.
+ */
+function isPermanent(lock: Lock, error: unknown): boolean {
+  return !TRANSIENT_ERRORS.includes(systemCode(error) ?? '') && !foreignFileHint(lock, error);
 }
 
 /** Only for a file that exists: a config folder in the Nix store is root's too, and is meant to be. */
@@ -109,11 +114,11 @@ function foreignFileHint({ folder, name }: Lock, error: unknown): string | undef
     .find(Boolean);
 }
 
-function lockError(lock: Lock, faults: unknown[]): DevloginError {
-  const causes = [...new Set(faults.map(messageOf))].join(', and ');
-  const usual = faults.some((fault) => fault instanceof NoFlock)
+function lockError(lock: Lock, errors: unknown[]): DevloginError {
+  const causes = [...new Set(errors.map(messageOf))].join(', and ');
+  const usual = errors.some((error) => error instanceof NoFlock)
     ? 'Install flock (util-linux) or allow Unix sockets, in a writable folder. DEVLOGIN_CONFIG_DIR picks another.'
     : 'Make it writable, or set DEVLOGIN_CONFIG_DIR to a folder on a local disk.';
-  const hint = foreignFileHint(lock, faults[0]) ?? usual;
+  const hint = foreignFileHint(lock, errors[0]) ?? usual;
   return new DevloginError('store', `Can't take a lock in ${locksFolder(lock.folder)}: ${causes}.`, hint);
 }

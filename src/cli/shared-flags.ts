@@ -1,0 +1,85 @@
+// The flags that several commands share.
+import { DevloginError } from '../common/errors';
+import { FLOWS } from '../common/flows';
+import type { SettingName } from '../config/settings';
+import { CLIENT_AUTHS, SETTING_NAMES, STORES } from '../config/settings';
+import type { Flag } from './command';
+
+export const SETTING_FLAGS: Record<SettingName, Flag> = {
+  issuer: { value: 'url', help: "the provider's URL" },
+  clientId: { value: 'id', help: 'the id of the app registered there' },
+  provider: { value: 'name', help: 'a preset, if it is not detected' },
+  flow: { value: 'name', help: 'how to sign in; device unless set', suggestions: FLOWS },
+  scope: { value: 'scopes', help: 'scopes to ask for; repeats', repeats: true },
+  noDefaultScopes: { help: 'ask only for the scopes in --scope' },
+  audience: { value: 'api', help: 'the API that the token is for' },
+  resource: { value: 'url', help: 'the same, by RFC 8707; repeats', repeats: true },
+  apiUrl: { value: 'url', help: 'the API that the proxy serves' },
+  param: { value: 'key=value', help: 'add to the first request; repeats', repeats: true },
+  store: { value: 'name', help: 'where tokens are kept', suggestions: STORES },
+  discoveryUrl: { value: 'url', help: 'where the discovery document is' },
+  deviceEndpoint: { value: 'url', help: 'overrides discovery' },
+  tokenEndpoint: { value: 'url', help: 'overrides discovery' },
+  authorizationEndpoint: { value: 'url', help: 'overrides discovery' },
+  userinfoEndpoint: { value: 'url', help: 'overrides discovery' },
+  revocationEndpoint: { value: 'url', help: 'overrides discovery' },
+  redirectUri: { value: 'url', help: 'where the browser flow listens' },
+  clientAuth: { value: 'method', help: 'how the client proves who it is', suggestions: CLIENT_AUTHS },
+  clientKey: { value: 'file', help: "the client's private key, PEM or JWK" },
+  clientAssertionFile: { value: 'file', help: 'a JWT that stands for the client' },
+  assertionAudience: { value: 'value', help: 'issuer, token-endpoint, called-endpoint, or the audience itself' },
+  subjectTokenFile: { value: 'file', help: 'what the exchange flows present' },
+  subjectTokenType: { value: 'urn', help: "that token's type, if not a JWT" },
+  dpop: { help: 'bind the tokens to a key (DPoP)' },
+  caFile: { value: 'file', help: 'more root certificates to trust' },
+  gitHost: { value: 'host', help: 'a host whose git may use it; repeats', repeats: true },
+};
+
+const TARGET: SettingName[] = ['scope', 'audience', 'resource'];
+const LOGIN_ONLY: SettingName[] = ['noDefaultScopes', 'apiUrl', 'param', 'redirectUri', 'gitHost'];
+
+/** The settings that every command on a login accepts: which login it is, and how to reach its provider. */
+export const CONNECTION = SETTING_NAMES.filter((name) => !TARGET.includes(name) && !LOGIN_ONLY.includes(name));
+export const FIRST_LOGIN = 'devlogin login --issuer https://id.example.com --client-id cli';
+
+/** A command reads these from `options.flags`, so the type does not list them. `hidden` flags are not in the help. */
+export function settingFlags(shown: SettingName[], hidden: SettingName[] = []): object {
+  const names = [...shown, ...hidden];
+  return Object.fromEntries(names.map((name) => [name, { ...SETTING_FLAGS[name], hidden: !shown.includes(name) }]));
+}
+
+export const IGNORE_ENV_FLAG = { ignoreEnv: { help: "don't use AGENT_TOKEN" } } as const;
+
+/** The flags that choose a token. */
+export const TOKEN_FLAGS = {
+  idToken: { help: 'the ID token, not the access token', conflicts: TARGET },
+  minTtl: {
+    value: 'duration',
+    help: 'refresh unless this much is left, as in 10m',
+    parse: (text: string) => parseDuration('--min-ttl', text),
+  },
+  ...IGNORE_ENV_FLAG,
+  ...settingFlags(TARGET, [...CONNECTION, 'param']),
+} as const;
+
+/** The flags of `proxy` and `exec --proxy`. */
+export const PROXY_FLAGS = {
+  ...settingFlags(['apiUrl']),
+  allow: { value: 'rule', help: "allow only these, as in 'GET /v1/*'; repeats", repeats: true },
+  socket: { value: 'file', help: 'listen on this Unix socket too' },
+} as const;
+
+const UNIT_MS: Record<string, number> = { s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
+
+/** Milliseconds from "90", "10m" or "1h30m". */
+export function parseDuration(flag: string, text: string): number {
+  const normalized = text
+    .toLowerCase()
+    .replace(/\s/g, '')
+    .replace(/^[\d.]+$/, '$&s');
+  if (!/^(\d+(\.\d+)?[smhd])+$/.test(normalized)) {
+    throw new DevloginError('usage', `${flag} is not a duration.`, 'Write it as 90s, 10m, 2h or 1h30m.');
+  }
+  const parts = [...normalized.matchAll(/([\d.]+)(\w)/g)];
+  return parts.reduce((total, [, amount, unit = 's']) => total + Number(amount) * (UNIT_MS[unit] ?? 0), 0);
+}

@@ -1,0 +1,54 @@
+// Validates a new login's ID token, and collects the user's claims.
+
+import type { Login } from '../account/login';
+import { withTokens } from '../account/new-login';
+import { isError, messageOf } from '../common/errors';
+import { isTooDeep, type Json } from '../common/json';
+import { DEEPEST_CLAIM } from '../common/token';
+import type { Client } from '../oauth/client';
+import { checkIdToken } from '../oauth/id-token';
+import { warnOfMissingScopes } from '../oauth/scopes';
+import type { TokenResponse } from '../oauth/token-response';
+import { requestUserinfo, userClaims } from '../oauth/userinfo';
+
+export async function identifyUser(
+  client: Client,
+  withoutTokens: Login,
+  tokens: TokenResponse,
+  nonce?: string,
+): Promise<Login> {
+  const { claims: verified, fault } = tokens.idToken ? await checkIdToken(client, tokens.idToken, { nonce }) : {};
+  const info = await userinfo(client, tokens, verified);
+  const claims = { ...(tokens.user && userClaims(tokens.user)), ...verified, ...info };
+  const secrets = [tokens.token.value, tokens.refreshToken, tokens.idToken].filter((secret) => secret !== undefined);
+  const shown = Object.entries(claims).filter(([name, value]) => isShowable(name, value, secrets));
+  const login = {
+    ...withoutTokens,
+    claims: Object.fromEntries(shown),
+    idTokenProblem: fault,
+    noUserinfo: info ? undefined : true,
+  };
+  warnOfMissingScopes(client, withoutTokens.target.scope, tokens.token.scope);
+  return withTokens(login, { ...tokens, idToken: verified && tokens.idToken });
+}
+
+/** whoami prints the claims, and must never print a token. */
+function isShowable(name: string, value: unknown, secrets: string[]): boolean {
+  if (/token$|secret|^_claim_sources$/i.test(name) || isTooDeep(value, DEEPEST_CLAIM)) return false;
+  const text = JSON.stringify(value) ?? '';
+  return !secrets.some((secret) => text.includes(secret));
+}
+
+async function userinfo(client: Client, tokens: TokenResponse, verified: Json | undefined): Promise<Json | undefined> {
+  if (!client.server.endpoints.userinfo) return undefined;
+  try {
+    const claims = await requestUserinfo(client, tokens.token);
+    if (!claims || !verified || claims.sub === verified.sub) return claims;
+    client.ctx.warn('Ignoring the user info: it is about another subject than the ID token.');
+  } catch (error) {
+    if (!isError(error, 'failed', 'unavailable')) throw error;
+    // With an ID token, the user is known anyway.
+    client.ctx[verified ? 'trace' : 'warn'](`No user info. ${messageOf(error)}`);
+  }
+  return undefined;
+}
