@@ -1,5 +1,5 @@
 import { isUnattended } from '../common/flows';
-import { IMPLAUSIBLE_LIFE_S, type Token } from '../common/token';
+import { IMPLAUSIBLE_LIFETIME_S, type Token } from '../common/token';
 import type { Login } from './login';
 
 const MARGIN_MS = 60_000;
@@ -9,7 +9,7 @@ const ASSUMED_LIFE_MS = 10 * 60_000;
 /** When a token should be replaced: 60 s or half its life before it expires, whichever is shorter. */
 export function dueAt({ obtainedAt, expiresAt }: Token): number {
   // The first release mistook a timestamp in expires_in for a lifetime, and its records may still hold the result.
-  if (expiresAt === undefined || expiresAt - obtainedAt >= IMPLAUSIBLE_LIFE_S * 1000)
+  if (expiresAt === undefined || expiresAt - obtainedAt >= IMPLAUSIBLE_LIFETIME_S * 1000)
     return obtainedAt + ASSUMED_LIFE_MS;
   return expiresAt - Math.min(MARGIN_MS, Math.max(expiresAt - obtainedAt, 0) / 2);
 }

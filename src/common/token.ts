@@ -26,10 +26,10 @@ export function withDpopKey(token: Token, key: DpopKey | undefined): Token {
 const MAX_TIME_MS = 253_402_300_799_000;
 
 /** This is lower than the general depth limit, because claims are nested inside a record that must stay within it. */
-export const DEEPEST_CLAIM = 100;
+export const MAX_CLAIM_DEPTH = 100;
 
 /** This is over 31 years. Such a value is not a real lifetime: it is a Unix timestamp, or it means "never". */
-export const IMPLAUSIBLE_LIFE_S = 1e9;
+export const IMPLAUSIBLE_LIFETIME_S = 1e9;
 
 function asTime(ms: number): number | undefined {
   return ms <= MAX_TIME_MS ? Math.max(ms, 0) : undefined;
@@ -45,7 +45,7 @@ export function jwtPart(token: string, part: 'header' | 'claims'): Json | undefi
   const [header = '', claims = '', ...rest] = token.split('.');
   if (rest.length !== 1) return undefined;
   const json = parseObject(Buffer.from(part === 'header' ? header : claims, 'base64url').toString());
-  return isTooDeep(json, DEEPEST_CLAIM) ? undefined : json;
+  return isTooDeep(json, MAX_CLAIM_DEPTH) ? undefined : json;
 }
 
 /** Builds a `Token` from its value. If the value is a JWT, the scope and times come from its claims. */

@@ -23,13 +23,13 @@ import { nearestExisting } from './files';
  * Creates an empty temporary folder for testing an operation, on the file system where `folder` is or would be created.
  * The caller must delete it.
  */
-export function trialFolder(folder: string): string {
+export function createTempFolder(folder: string): string {
   return mkdtempSync(join(nearestExisting(folder), '.devlogin-'));
 }
 
 /** Throws unless files can be created in `folder`. The check leaves no files behind. */
 export function assertWritable(folder: string): void {
-  rmdirSync(trialFolder(folder));
+  rmdirSync(createTempFolder(folder));
 }
 
 /**
@@ -67,13 +67,13 @@ export function deleteFolder(folder: string): void {
  * Returns the path of the temporary file that `replaceFile` writes. Writers hold a lock, so one fixed name is enough,
  * and crashes do not leave a growing number of temporary files.
  */
-export function draftOf(path: string): string {
+export function tempPathFor(path: string): string {
   return `${path}.tmp`;
 }
 
 /** Writes a file atomically. A reader always finds either the old content or the new content, even after a crash. */
 export function replaceFile(path: string, text: string, mode = 0o600): void {
-  const tempFile = draftOf(path);
+  const tempFile = tempPathFor(path);
   mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
   deleteFile(tempFile);
   try {

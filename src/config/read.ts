@@ -25,7 +25,7 @@ export async function readConfig(ctx: Context): Promise<Config> {
   const folder = configFolder(ctx);
   const path = join(folder, 'config.json');
   const text = readConfigText(folder, path);
-  const data = parseObject(text || '{}') ?? (await import('./syntax')).parseLoosely(path, text);
+  const data = parseObject(text || '{}') ?? (await import('./syntax')).parseJsonc(path, text);
   const version = Number(typeof data.version === 'object' ? Number.NaN : (data.version ?? CONFIG_VERSION));
   const defaultProfile = data.defaultProfile ?? undefined;
   const profiles = data.profiles ?? {};

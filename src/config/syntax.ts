@@ -16,7 +16,7 @@ interface ConfigFile {
   text: string;
 }
 
-export function parseLoosely(path: string, text: string): Json {
+export function parseJsonc(path: string, text: string): Json {
   assertShallow({ path, text });
   const errors: ParseError[] = [];
   const data: unknown = parse(text, errors, { allowTrailingComma: true, allowEmptyContent: true });

@@ -10,7 +10,7 @@ import { asOwner } from '../common/owner';
 import { assertWritable, replaceFile } from '../common/write-files';
 import { CONFIG_VERSION, type Config } from './read';
 import { CONFIG_KEYS, type ConfigKey, type Settings } from './settings';
-import { assertDistinctKeys, parseLoosely } from './syntax';
+import { assertDistinctKeys, parseJsonc } from './syntax';
 
 /** A path of keys and its new value; undefined removes the key. */
 export type Edit = [keys: string[], value: unknown];
@@ -73,7 +73,7 @@ function manualSteps(config: Config, edits: Edit[]): string {
 }
 
 function changing(config: Config, edits: Edit[]): Edit[] {
-  const data = parseLoosely(config.path, config.text);
+  const data = parseJsonc(config.path, config.text);
   return edits.filter(([keys, value]) => !isDeepStrictEqual(valueAt(data, keys), value));
 }
 

@@ -10,7 +10,7 @@ import type { Profile } from '../config/profile';
 import { isRegistered, type Settings, storeOf } from '../config/settings';
 import { createHttp } from '../net/http';
 import type { Discovery } from '../oauth/discovery';
-import { isStale, type RegistrationManagement, register } from '../oauth/register';
+import { isClientUnknown, type RegistrationManagement, register } from '../oauth/register';
 import { withoutClient } from './inherit';
 import { findPending } from './pending';
 import { unsatisfiedSetting } from './same-settings';
@@ -59,7 +59,7 @@ export async function dynamicClient(
   if (known && isSuitable(known, wanted)) {
     const settings = settingsWith(known.settings.clientId, known.settings.clientAuth);
     const client = clientOf(ctx, settings, loginWithoutTokens(settings, discovery, known.secret));
-    if (!(await isStale(client, known.management))) return { ...known, settings };
+    if (!(await isClientUnknown(client, known.management))) return { ...known, settings };
     ctx.trace('The provider no longer knows the registered client');
   }
   const { requestedScope } = loginWithoutTokens(wanted, discovery);

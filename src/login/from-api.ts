@@ -8,7 +8,7 @@ import { withoutSlash } from '../common/url';
 import { isProfileName, type Profile } from '../config/profile';
 import { readSettings, type Settings } from '../config/settings';
 import { createHttp, type Http, secureUrl } from '../net/http';
-import { guardFrom } from '../net/zones';
+import { createAddressGuard } from '../net/zones';
 import { type Discovery, NoDiscoveryDocument } from '../oauth/discovery';
 import { IssuerMismatch } from '../oauth/issuer';
 import {
@@ -131,7 +131,7 @@ export async function rediscover(ctx: Context, settings: Settings, address: stri
 }
 
 async function guardedBy(ctx: Context, api: URL, { caFile }: Settings): Promise<GuardedNetwork> {
-  const [guard, http] = [await guardFrom(api), createHttp(ctx, caFile)];
+  const [guard, http] = [await createAddressGuard(api), createHttp(ctx, caFile)];
   return { guard, http: (request) => guard(request.url).then(() => http(request)) };
 }
 

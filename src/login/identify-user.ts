@@ -4,7 +4,7 @@ import type { Login } from '../account/login';
 import { withTokens } from '../account/new-login';
 import { isError, messageOf } from '../common/errors';
 import { isTooDeep, type Json } from '../common/json';
-import { DEEPEST_CLAIM } from '../common/token';
+import { MAX_CLAIM_DEPTH } from '../common/token';
 import type { Client } from '../oauth/client';
 import { checkIdToken } from '../oauth/id-token';
 import { warnOfMissingScopes } from '../oauth/scopes';
@@ -17,7 +17,7 @@ export async function identifyUser(
   tokens: TokenResponse,
   nonce?: string,
 ): Promise<Login> {
-  const { claims: verified, fault } = tokens.idToken ? await checkIdToken(client, tokens.idToken, { nonce }) : {};
+  const { claims: verified, problem } = tokens.idToken ? await checkIdToken(client, tokens.idToken, { nonce }) : {};
   const info = await userinfo(client, tokens, verified);
   const claims = { ...(tokens.user && userClaims(tokens.user)), ...verified, ...info };
   const secrets = [tokens.token.value, tokens.refreshToken, tokens.idToken].filter((secret) => secret !== undefined);
@@ -25,7 +25,7 @@ export async function identifyUser(
   const login = {
     ...withoutTokens,
     claims: Object.fromEntries(shown),
-    idTokenProblem: fault,
+    idTokenProblem: problem,
     noUserinfo: info ? undefined : true,
   };
   warnOfMissingScopes(client, withoutTokens.target.scope, tokens.token.scope);
@@ -34,7 +34,7 @@ export async function identifyUser(
 
 /** whoami prints the claims, and must never print a token. */
 function isShowable(name: string, value: unknown, secrets: string[]): boolean {
-  if (/token$|secret|^_claim_sources$/i.test(name) || isTooDeep(value, DEEPEST_CLAIM)) return false;
+  if (/token$|secret|^_claim_sources$/i.test(name) || isTooDeep(value, MAX_CLAIM_DEPTH)) return false;
   const text = JSON.stringify(value) ?? '';
   return !secrets.some((secret) => text.includes(secret));
 }

@@ -81,7 +81,7 @@ async function completeAndShowOutcome<T>(
   complete: Complete<T>,
 ): Promise<T> {
   try {
-    const result = await complete((client) => exchangeCode(client, request, redirect.answer));
+    const result = await complete((client) => exchangeCode(client, request, redirect.params));
     await redirect.showOutcome();
     return result;
   } catch (error) {

@@ -95,7 +95,7 @@ export async function withRetries<R extends HttpResponse>(ctx: Context, sendRequ
       if (![429, 503].includes(response.status) || wait > MAX_PAUSE_MS) return response;
       await ctx.sleep(wait);
     } catch (error) {
-      if (!(error instanceof Unreachable && error.fate === 'refused')) throw error;
+      if (!(error instanceof Unreachable && error.delivery === 'refused')) throw error;
       await ctx.sleep(pause);
     }
   }

@@ -2,7 +2,7 @@ import { DevloginError, messageOf, systemCode } from '../common/errors';
 import { duration } from '../common/text';
 
 /**
- * No response arrived. `layer` is where the failure happened, and `fate` is what happened to the request:
+ * No response arrived. `layer` is where the failure happened, and `delivery` is what happened to the request:
  * - `refused`: the connection failed immediately, before the request was sent.
  * - `unsent`: the request was not sent, for a reason that a retry will not fix.
  * - `lost`: the request may have been sent, so the server may have processed it.
@@ -12,7 +12,7 @@ export class Unreachable extends DevloginError {
     readonly layer: 'network' | 'proxy' | 'tls',
     message: string,
     hint: string,
-    readonly fate: 'refused' | 'unsent' | 'lost' = 'unsent',
+    readonly delivery: 'refused' | 'unsent' | 'lost' = 'unsent',
   ) {
     super('unavailable', message, hint);
   }
@@ -73,14 +73,14 @@ export function networkError(error: unknown, { url, proxy, connected, timeLimit 
     : (CONNECT_ERRORS[code] ?? `the connection broke (${code || messageOf(error)})`);
   const wasRefused = !connected && !timeLimit && code in CONNECT_ERRORS;
   const fateIfNotConnected = wasRefused ? 'refused' : 'unsent';
-  const fate = connected ? 'lost' : fateIfNotConnected;
+  const delivery = connected ? 'lost' : fateIfNotConnected;
   if (!proxy) {
     const hint = 'Check the address, your network or VPN, and whether HTTPS_PROXY is needed. Then try again.';
-    return new Unreachable('network', `Can't reach ${url.host}: ${cause}.`, hint, fate);
+    return new Unreachable('network', `Can't reach ${url.host}: ${cause}.`, hint, delivery);
   }
   const target = wasRefused ? `the proxy ${proxy.host}` : `${url.host} through the proxy ${proxy.host}`;
   const hint = 'Check HTTPS_PROXY, or list the host in NO_PROXY to connect directly.';
-  return new Unreachable('proxy', `Can't reach ${target}: ${cause}.`, hint, fate);
+  return new Unreachable('proxy', `Can't reach ${target}: ${cause}.`, hint, delivery);
 }
 
 export function proxyRefusal(url: URL, proxy: URL, status: number): Unreachable {

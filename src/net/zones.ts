@@ -15,7 +15,7 @@ const PRIVATE_RANGES = rangesOf(
  * Returns a function that throws if an address is in a more private zone than `source`. From least to most private, the
  * zones are the public internet, a private network and this machine.
  */
-export async function guardFrom(source: URL): Promise<(address: string) => Promise<void>> {
+export async function createAddressGuard(source: URL): Promise<(address: string) => Promise<void>> {
   const cache = new Map<string, Promise<number[]>>();
   const zones = (url: URL): Promise<number[]> => {
     const found = cache.get(url.hostname) ?? zonesOf(bareHost(url));

@@ -18,27 +18,28 @@ interface ExpectedClaims {
 }
 
 /** Either the token's claims, or the reason why it can't be validated. In that case the token must not be stored. */
-export type IdTokenCheck = { claims: Json; fault?: undefined } | { claims?: undefined; fault: string };
+export type IdTokenCheck = { claims: Json; problem?: undefined } | { claims?: undefined; problem: string };
 
 /** Throws if the token is invalid. If the token can't be validated either way, this only prints a warning. */
 export async function checkIdToken(client: Client, idToken: string, expected: ExpectedClaims): Promise<IdTokenCheck> {
   const check = await validateIdToken(client, idToken, expected);
-  if (check.fault) client.ctx.warn(`Ignoring the ID token: ${check.fault}.`);
+  if (check.problem) client.ctx.warn(`Ignoring the ID token: ${check.problem}.`);
   return check;
 }
 
 async function validateIdToken(client: Client, idToken: string, expected: ExpectedClaims): Promise<IdTokenCheck> {
   const alg = asText(jwtPart(idToken, 'header')?.alg);
   const claims = jwtPart(idToken, 'claims');
-  if (!alg || !claims) return { fault: idToken.split('.').length === 5 ? 'it is encrypted' : 'it is not a signed JWT' };
+  if (!alg || !claims)
+    return { problem: idToken.split('.').length === 5 ? 'it is encrypted' : 'it is not a signed JWT' };
   if (alg.toLowerCase() === 'none') throw invalidIdToken('it is unsigned (alg: none)');
   // An HMAC signature can be verified only with the client secret, and a public client has no secret.
   const isHmac = /^HS(256|384|512)$/.test(alg);
   const jwksUri = client.server.endpoints.jwks;
-  if (!isHmac && !jwksUri) return { fault: 'the provider publishes no keys to check it with' };
+  if (!isHmac && !jwksUri) return { problem: 'the provider publishes no keys to check it with' };
   checkClaims(client, claims, expected);
   const problem = !isHmac && jwksUri ? await checkSignature(client, idToken, jwksUri) : undefined;
-  return problem ? { fault: problem } : { claims };
+  return problem ? { problem: problem } : { claims };
 }
 
 /** This is separate from the signature check, because an HMAC-signed token gets only these checks. */

@@ -1,5 +1,5 @@
 // Calculates when an access token expires, including from the nonstandard values that providers send.
-import { describeToken, IMPLAUSIBLE_LIFE_S, jwtPart } from '../common/token';
+import { describeToken, IMPLAUSIBLE_LIFETIME_S, jwtPart } from '../common/token';
 import { invalidResponse, type OAuthResponse } from './response';
 
 /** A value is accepted as a Unix timestamp only if it is less than this far in the future. */
@@ -11,7 +11,7 @@ const YEAR_MS = 366 * 86_400_000;
  */
 export function expiryOf(response: OAuthResponse, token: string, requestedAt: number): number | undefined {
   const seconds = readExpiresIn(response);
-  if (seconds > 0 && seconds < IMPLAUSIBLE_LIFE_S) {
+  if (seconds > 0 && seconds < IMPLAUSIBLE_LIFETIME_S) {
     // If the token is a JWT with a shorter lifetime, use that, because `expires_in` may be in milliseconds.
     return requestedAt + Math.min(seconds * 1000, jwtLifetime(token) ?? Number.POSITIVE_INFINITY);
   }
@@ -31,7 +31,7 @@ function readExpiresIn(response: OAuthResponse): number {
 function jwtLifetime(token: string): number | undefined {
   const { iat, exp } = jwtPart(token, 'claims') ?? {};
   const seconds = typeof iat === 'number' && typeof exp === 'number' ? exp - iat : 0;
-  return seconds > 0 && seconds < IMPLAUSIBLE_LIFE_S ? seconds * 1000 : undefined;
+  return seconds > 0 && seconds < IMPLAUSIBLE_LIFETIME_S ? seconds * 1000 : undefined;
 }
 
 function jwtExpiry(token: string, requestedAt: number): number | undefined {

@@ -105,7 +105,10 @@ function readRegisteredClient(response: OAuthResponse, supportedMethods: string[
  * Returns true if the provider no longer knows the registered client. This is checked before the login, because in the
  * browser flow the provider would report that error only to the browser.
  */
-export async function isStale(client: Client, management: RegistrationManagement | undefined): Promise<boolean> {
+export async function isClientUnknown(
+  client: Client,
+  management: RegistrationManagement | undefined,
+): Promise<boolean> {
   if (management) {
     const request = { url: management.uri, headers: { authorization: `Bearer ${management.accessToken}` } };
     if (isSuccess(parseResponse(await client.http(request)))) return false;

@@ -50,13 +50,13 @@ export async function forward({ ctx, api, tokens, upstream }: Route, call: Call)
     const hasNonce = dpopKey !== undefined && rememberNonce(ctx, api, headerIn(answer.headers, 'dpop-nonce'));
     if (!held) return tokens.markAccepted(token);
 
-    const fault =
+    const cause =
       hasNonce && headerIn(answer.headers, 'www-authenticate')?.includes('use_dpop_nonce') ? 'nonce' : 'token';
-    if (tried[fault]) return held.deliver();
-    tried[fault] = true;
+    if (tried[cause]) return held.deliver();
+    tried[cause] = true;
     // Even a request that is too large to repeat gets the new token, for the caller's next try.
     const next =
-      fault === 'nonce'
+      cause === 'nonce'
         ? token
         : await tokens.replace(token).catch((error: unknown) => {
             held.drop();

@@ -22,8 +22,8 @@ export function guard(key: string, permits: Permits): (request: IncomingMessage)
     if (sent.length !== expected.length || !timingSafeEqual(sent, expected)) {
       throw new Refusal(401, "The proxy's key is missing or wrong.", 'Send `Authorization: Bearer $AGENT_TOKEN`.');
     }
-    const spelt = pathOf(url);
-    const path = url.includes('#') ? undefined : plainPath(spelt);
+    const asSent = pathOf(url);
+    const path = url.includes('#') ? undefined : plainPath(asSent);
     if (!path) {
       const hint = 'Send a path from the root with no dot or empty segment, no `;`, and no encoded or backward slash.';
       throw new Refusal(403, 'Servers could read that path in two ways.', hint);
@@ -35,7 +35,7 @@ export function guard(key: string, permits: Permits): (request: IncomingMessage)
         "Keep to the API's path, and to the proxy's --allow rules.",
       );
     }
-    return path + url.slice(spelt.length);
+    return path + url.slice(asSent.length);
   };
 }
 

@@ -62,12 +62,12 @@ function crossing(headers: HeaderList, valueFor: (name: string, value: string) =
     .map((name) => name.trim());
   const kept: HeaderList = [];
   for (let at = 0; at < headers.length; at += 2) {
-    const spelt = headers[at] ?? '';
-    const name = spelt.toLowerCase();
+    const asSent = headers[at] ?? '';
+    const name = asSent.toLowerCase();
     // To CGI and its heirs, `_` and `-` are the same.
     const value = valueFor(name.includes('_') ? name.replaceAll('_', '-') : name, headers[at + 1] ?? '');
     // A body's length is never a matter of one hop.
-    if (value !== undefined && (name === 'content-length' || !named?.includes(name))) kept.push(spelt, value);
+    if (value !== undefined && (name === 'content-length' || !named?.includes(name))) kept.push(asSent, value);
   }
   return kept;
 }

@@ -51,11 +51,11 @@ export function permitsFor(api: URL, allowed: string[] = []): Permits {
       'Give --api-url a plain path, or none.',
     );
   const base = withoutSlash(prefix);
-  const fits = (rule: Rule, method: string, path: string): boolean =>
+  const matches = (rule: Rule, method: string, path: string): boolean =>
     (rule.method === '*' || rule.method === method) && (rule.anyRest ? path.startsWith(rule.path) : path === rule.path);
   return (method, path) => {
     if (NEVER.includes(method) || !`${path}/`.startsWith(`${base}/`)) return false;
-    return rules.length === 0 || rules.some((rule) => fits(rule, method, path));
+    return rules.length === 0 || rules.some((rule) => matches(rule, method, path));
   };
 }
 

@@ -14,7 +14,6 @@ import { prepareToSave } from '../login/save';
 import { findSource } from '../token/source';
 import {
   type Check,
-  caught,
   type Finding,
   type Findings,
   failed,
@@ -22,14 +21,15 @@ import {
   NAMES,
   type Name,
   passed,
+  resultOrError,
   skipped,
 } from './findings';
 import { type Identity, identify } from './identity';
 import { checkProvider } from './provider-checks';
 
-export async function examine(ctx: Context, selection: Selection): Promise<Check[]> {
+export async function runChecks(ctx: Context, selection: Selection): Promise<Check[]> {
   const warnings: string[] = [];
-  const profile = await caught(() => openProfile({ ...ctx, warn: (text) => warnings.push(text) }, selection));
+  const profile = await resultOrError(() => openProfile({ ...ctx, warn: (text) => warnings.push(text) }, selection));
   const quiet = { ...ctx, warn: () => {} };
   const findings: Findings =
     profile instanceof DevloginError
@@ -43,7 +43,7 @@ export async function examine(ctx: Context, selection: Selection): Promise<Check
 
 /** With no home there is no config, and a token from the environment needs none. */
 async function withoutConfig(ctx: Context, selection: Selection, error: DevloginError): Promise<Findings> {
-  const source = error instanceof NoHome ? await caught(() => findSource(ctx, selection)) : error;
+  const source = error instanceof NoHome ? await resultOrError(() => findSource(ctx, selection)) : error;
   if (source instanceof DevloginError) return { config: failed(source) };
   const given = givenSettings(ctx, selection);
   const profile = unsavedProfile(ctx, selection, given);
@@ -66,7 +66,7 @@ function checkConfig(profile: Profile, warnings: string[]): Finding {
 
 async function checkTheRest(ctx: Context, profile: Profile, selection: Selection): Promise<Findings> {
   const provider = await checkProvider(ctx, profile);
-  const working = await caught(async () => {
+  const working = await resultOrError(async () => {
     const source = await findSource(ctx, selection);
     return { source, identity: await identify(ctx, source) };
   });

@@ -15,7 +15,7 @@ export interface Check {
 export type Finding = Omit<Check, 'name'>;
 export type Findings = Partial<Record<Name, Finding>>;
 
-export async function caught<T>(work: () => T | Promise<T>): Promise<T | DevloginError> {
+export async function resultOrError<T>(work: () => T | Promise<T>): Promise<T | DevloginError> {
   try {
     return await work();
   } catch (error) {
@@ -25,7 +25,7 @@ export async function caught<T>(work: () => T | Promise<T>): Promise<T | Devlogi
 }
 
 export async function finding(check: () => Finding | Promise<Finding>): Promise<Finding> {
-  const result = await caught(check);
+  const result = await resultOrError(check);
   return result instanceof DevloginError ? failed(result) : result;
 }
 

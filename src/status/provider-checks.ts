@@ -15,7 +15,7 @@ import { DEVICE_GRANT } from '../oauth/grants/device';
 import { EXCHANGE_GRANT, JWT_BEARER_GRANT } from '../oauth/grants/unattended';
 import { LEEWAY_S } from '../oauth/id-token';
 import { correctIssuer, presetFor } from '../providers/choose';
-import { caught, type Finding, type Findings, failed, finding, passed, skipped } from './findings';
+import { type Finding, type Findings, failed, finding, passed, resultOrError, skipped } from './findings';
 
 const GRANT_TYPES = {
   device: DEVICE_GRANT,
@@ -27,7 +27,7 @@ const GRANT_TYPES = {
 const CLOCK_WARNING_MS = 60_000;
 
 export async function checkProvider(ctx: Context, profile: Profile): Promise<Findings> {
-  const target = await caught(() => {
+  const target = await resultOrError(() => {
     const settings = loginSettings(profile, false);
     const issuer = issuerOf(settings);
     const address =
@@ -40,11 +40,11 @@ export async function checkProvider(ctx: Context, profile: Profile): Promise<Fin
     return { proxy: none, tls: none, discovery: none, grant: none, clock: none };
   }
   const { settings, url } = target;
-  const via = await caught(() => proxyFor(ctx, url));
+  const via = await resultOrError(() => proxyFor(ctx, url));
   if (via instanceof DevloginError) return { proxy: failed(via) };
   const proxy = passed(via ? `through ${via.host}` : 'none; connecting directly');
 
-  const response = await caught(() =>
+  const response = await resultOrError(() =>
     createHttp(ctx, settings.caFile)({ url: `${url.origin}/.well-known/openid-configuration` }),
   );
   if (response instanceof DevloginError) {
@@ -54,7 +54,7 @@ export async function checkProvider(ctx: Context, profile: Profile): Promise<Fin
   const tls =
     url.protocol === 'https:' ? passed(`the certificate of ${url.host} is trusted`) : skipped('plain HTTP on loopback');
   const reached = { proxy, tls, clock: checkClock(ctx, response) };
-  const discovery = await caught(() => discoverFor(ctx, settings));
+  const discovery = await resultOrError(() => discoverFor(ctx, settings));
   if (discovery instanceof DevloginError) return { ...reached, discovery: failed(discovery) };
   const { server, capabilities } = discovery;
   return {

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { DevloginError, messageOf, systemCode } from '../common/errors';
 import { readIfPresent } from '../common/files';
 import { asOwner, ownershipHint } from '../common/owner';
-import { assertWritable, deleteFile, draftOf, makePrivateFolder, replaceFile } from '../common/write-files';
+import { assertWritable, deleteFile, makePrivateFolder, replaceFile, tempPathFor } from '../common/write-files';
 import type { Store } from './store';
 
 /** Enough for a record in which every token came in a response of the maximum size. */
@@ -34,7 +34,7 @@ export function fileStore(configFolder: string, key: string): Store {
         makePrivateFolder(folder);
         replaceFile(path, record);
       }),
-    remove: () => attempt('delete', () => [draftOf(path), path].forEach(deleteFile)),
+    remove: () => attempt('delete', () => [tempPathFor(path), path].forEach(deleteFile)),
     check: () => attempt('write', () => assertWritable(folder)),
   };
 }

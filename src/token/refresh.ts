@@ -209,8 +209,8 @@ function withPrimaryToken(login: ProviderLogin, token: Token): ProviderLogin {
 async function withIdToken(client: Client, login: ProviderLogin, { idToken }: TokenResponse): Promise<ProviderLogin> {
   if (!idToken) return login;
   const { checkIdToken } = await import('../oauth/id-token');
-  const { fault } = await checkIdToken(client, idToken, { subject: login.claims.sub });
-  return { ...login, idToken: fault ? login.idToken : idToken, idTokenProblem: fault };
+  const { problem } = await checkIdToken(client, idToken, { subject: login.claims.sub });
+  return { ...login, idToken: problem ? login.idToken : idToken, idTokenProblem: problem };
 }
 
 /** An additional token's audience or resource replaces the login's, and does not add to it. */

@@ -4,7 +4,7 @@ import { printable } from '../../common/text';
 import { findHome } from '../../config/folder';
 import type { Selection } from '../../config/profile';
 import { SETTING_NAMES } from '../../config/settings';
-import { examine } from '../../status/doctor';
+import { runChecks } from '../../status/doctor';
 import { defineCommand } from '../command';
 import type { Cli } from '../context';
 import { jsonLine } from '../format';
@@ -18,7 +18,7 @@ export const doctor = defineCommand({
 });
 
 async function printChecks(cli: Cli, options: Selection & { json?: boolean }): Promise<void> {
-  const checks = (await examine(cli, options)).map(({ detail, fix, ...check }) => ({
+  const checks = (await runChecks(cli, options)).map(({ detail, fix, ...check }) => ({
     ...check,
     detail: shareable(detail),
     fix: fix && shareable(fix),

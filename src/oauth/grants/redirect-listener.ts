@@ -12,7 +12,7 @@ const MAX_HEADER_BYTES = 1024 * 1024;
 const NO_IPV6_CODES = ['EADDRNOTAVAIL', 'EAFNOSUPPORT'];
 
 export interface Redirect {
-  answer: URLSearchParams;
+  params: URLSearchParams;
   /** Shows the outcome of the login in the browser. The browser's request stays open until this is called. */
   showOutcome(error?: unknown): Promise<void>;
 }
@@ -37,7 +37,7 @@ export async function listenForRedirect(redirectUri = DEFAULT_REDIRECT): Promise
       return void sendPage(response, 404, 'Not this login', 'Use the address that the terminal shows.');
     }
     awaited.resolve({
-      answer: requestUrl.searchParams,
+      params: requestUrl.searchParams,
       showOutcome: (error) =>
         error
           ? sendPage(

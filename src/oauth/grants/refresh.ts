@@ -68,7 +68,7 @@ async function send(client: Client, fields: Fields): Promise<OAuthResponse> {
     const response = await post(client, 'token', fields);
     if (!LOST_STATUSES.includes(response.status)) return response;
   } catch (error) {
-    if (!(error instanceof Unreachable && error.fate === 'lost')) throw error;
+    if (!(error instanceof Unreachable && error.delivery === 'lost')) throw error;
   }
   return postOnce(client, 'token', fields);
 }

@@ -8,7 +8,7 @@ export interface Layout {
   remove(): Promise<void>;
 }
 
-export function whole(entries: Entries, account: string): Layout {
+export function singleEntry(entries: Entries, account: string): Layout {
   return {
     read: async () => (await entries.get(account))?.toString(),
     write: (record) => entries.set(account, Buffer.from(record)),

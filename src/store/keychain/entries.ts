@@ -12,5 +12,5 @@ export interface Entries {
    * Returns whether it is harmless to write and delete a test entry (a probe). Throws if the keychain is not ready. If
    * this method is not defined, a probe is always harmless.
    */
-  toleratesProbe?(): Promise<boolean>;
+  isProbeHarmless?(): Promise<boolean>;
 }

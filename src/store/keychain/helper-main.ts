@@ -2,11 +2,11 @@
 // response to each line of stdout.
 import { createInterface } from 'node:readline';
 import { messageOf } from '../../common/errors';
-import { type NativeCall, performHere } from './native';
+import { type NativeCall, performInProcess } from './native';
 
 createInterface({ input: process.stdin })
   .on('line', async (line) => {
-    const response = await performHere(JSON.parse(line) as NativeCall).then(
+    const response = await performInProcess(JSON.parse(line) as NativeCall).then(
       (secret) => ({ secret }),
       (error: unknown) => ({ error: messageOf(error) }),
     );

@@ -18,7 +18,7 @@ interface Helper {
   kill(): boolean;
 }
 
-export function performApart(ctx: Context): Perform {
+export function performInHelper(ctx: Context): Perform {
   const enqueue = createQueue();
   let helper: Helper | undefined;
 

@@ -1,7 +1,7 @@
 import type { Context } from '../../common/context';
 import { realPath } from '../../common/files';
 import type { Store } from '../store';
-import { chunked, type Layout, whole } from './chunks';
+import { chunked, type Layout, singleEntry } from './chunks';
 import { busPath } from './dbus/address';
 import type { Entries } from './entries';
 import { KEYCHAIN } from './error';
@@ -12,7 +12,8 @@ import { secretService } from './secret-service';
 export async function keychainStore(ctx: Context, configFolder: string, key: string): Promise<Store> {
   const entries = await ctx.once('keychain', () => openEntries(ctx));
   const current = realPath(configFolder);
-  const under = (path: string): Layout => (process.platform === 'win32' ? chunked : whole)(entries, `${key}@${path}`);
+  const under = (path: string): Layout =>
+    (process.platform === 'win32' ? chunked : singleEntry)(entries, `${key}@${path}`);
 
   /** The record, and the path that its entry is named after. The folder may have moved since. */
   async function find(): Promise<{ path: string; record?: string }> {
@@ -42,7 +43,7 @@ export async function keychainStore(ctx: Context, configFolder: string, key: str
       for (const path of [current, ...formerPaths(configFolder, key)]) await under(path).remove();
     },
     async check() {
-      if ((await entries.toleratesProbe?.()) === false) return;
+      if ((await entries.isProbeHarmless?.()) === false) return;
       // Some keychains answer reads and refuse only writes.
       const probe = `probe-${process.pid}:${key}@${current}`;
       await entries.set(probe, Buffer.from('probe'));
@@ -54,7 +55,9 @@ export async function keychainStore(ctx: Context, configFolder: string, key: str
 async function openEntries(ctx: Context): Promise<Entries> {
   const socket = process.platform === 'win32' || process.platform === 'darwin' ? undefined : busPath(ctx);
   if (socket) return secretService(ctx, socket);
-  const { nativeEntries, performHere } = await import('./native');
+  const { nativeEntries, performInProcess } = await import('./native');
   // Windows never prompts.
-  return nativeEntries(process.platform === 'win32' ? performHere : (await import('./helper')).performApart(ctx));
+  return nativeEntries(
+    process.platform === 'win32' ? performInProcess : (await import('./helper')).performInHelper(ctx),
+  );
 }

@@ -26,7 +26,7 @@ export function nativeEntries(perform: Perform): Entries {
   };
 }
 
-export async function performHere(call: NativeCall): Promise<string | undefined> {
+export async function performInProcess(call: NativeCall): Promise<string | undefined> {
   const keyring = await import('@napi-rs/keyring').catch(() => {
     throw new Error(`its native module does not load on ${process.platform}-${process.arch} (reinstall devlogin)`);
   });

@@ -18,7 +18,7 @@ export function secretService(ctx: Context, socket: string): Entries {
     get: (name) => runOperation((session) => read(session, name)),
     set: (name, value) => runOperation((session) => write(session, name, value)),
     delete: (name) => runOperation((session) => remove(ctx, session, name)),
-    toleratesProbe: () =>
+    isProbeHarmless: () =>
       runOperation(async (session) => {
         await unlockDefaultCollection(session);
         // Keychains other than GNOME Keyring may ask the user to confirm a deletion, and may keep the test entry in a

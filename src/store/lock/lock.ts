@@ -6,7 +6,7 @@ import { DevloginError, messageOf, systemCode } from '../../common/errors';
 import type { HeldLock } from '../../common/held-lock';
 import { asOwner, ownershipHint } from '../../common/owner';
 import { duration } from '../../common/text';
-import { deleteFolder, trialFolder } from '../../common/write-files';
+import { createTempFolder, deleteFolder } from '../../common/write-files';
 import { locksFolder } from '../state-files';
 import { NoFlock, tryFlock, tryOpenLock } from './file-lock';
 import { flockPath, type LockMethod, lockPath, type Release } from './method';
@@ -63,7 +63,7 @@ export async function checkLock(lock: Lock): Promise<void> {
   if (existsSync(lock.folder)) return (await tryLock(lock))?.();
   let trial: string;
   try {
-    trial = asOwner(lock.folder, () => trialFolder(lock.folder));
+    trial = asOwner(lock.folder, () => createTempFolder(lock.folder));
   } catch (error) {
     throw lockError(lock, [error]);
   }
