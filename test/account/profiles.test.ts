@@ -6,35 +6,57 @@ import { loggedIn, refuse, simulate, simulation } from '../support/simulation';
 
 const paste = (box, profile, token = profile) => box.ok(['login', '--with-token', '-p', profile], { input: token });
 
-test('the profile is the flag, else the variable, else the default, which the first login sets', async () => {
+async function withProfiles(...names) {
   const box = sandbox();
-  for (const name of ['work', 'Work', 'constructor']) await paste(box, name);
+  for (const name of names) await paste(box, name);
+  return box;
+}
+
+test('the first profile is the default until `profile use` names another', async () => {
+  const box = await withProfiles('work', 'Work');
   expect(await box.out('token')).toBe('work');
   await box.ok('profile use Work');
   expect(await box.out('token')).toBe('Work');
+});
+
+test('--profile overrides DEVLOGIN_PROFILE, which overrides the default profile', async () => {
+  const box = await withProfiles('Work', 'work', 'constructor');
   const env = { DEVLOGIN_PROFILE: 'constructor' };
   expect(await box.out('token', { env })).toBe('constructor');
   expect(await box.out('token -p work', { env })).toBe('work');
   expect(await box.out('--profile work token', { env })).toBe('work');
+});
+
+test('a profile named like an Object method is not logged in', async () => {
+  const box = await withProfiles('work');
   await box.fails('token -p toString', 4, /"toString" is not logged in/);
+});
+
+test('`profile use` refuses an unknown profile', async () => {
+  const box = await withProfiles('work');
   await box.fails('profile use nope', 2, /no profile named "nope"/);
 });
 
-test('profiles are listed, and removing one revokes and forgets it', async () => {
+test('`profile list` shows every profile', async () => {
   const { box, sim } = await loggedIn({}, '-p', 'work');
   await paste(box, 'ci');
-  const { refreshToken } = box.record('work');
   expect(await box.json('profile list --json')).toEqual([
     { name: 'ci', default: false, issuer: null, client_id: null, store: 'file' },
     { name: 'work', default: true, issuer: sim.issuer, client_id: 'cli', store: 'file' },
   ]);
   expect(await box.out('profile list')).toMatch(/^ +ci +- +- +file\n\* +work +http\S+ +cli +file$/m);
+});
+
+test('`profile remove` leaves nothing of the profile or its login', async () => {
+  const { box, sim } = await loggedIn({}, '-p', 'work');
+  await paste(box, 'ci');
+  const { refreshToken } = box.record('work');
   await box.ok('profile remove work');
   expect([sim.isLive(refreshToken), existsSync(box.recordPath('work'))]).toEqual([false, false]);
   expect(box.config()).toEqual({ version: 1, profiles: { ci: { store: 'file' } } });
 });
 
-test('a flag beats its variable, which beats the profile, and a bare login reuses the profile', async () => {
+test('a login takes each setting from the flag, else the variable, else the profile', async () => {
   const { box, sim } = await loggedIn(
     {},
     '--audience',
@@ -52,12 +74,12 @@ test('a flag beats its variable, which beats the profile, and a bare login reuse
   expect(
     sim
       .sent('device')
-      .map(({ fields }) => [fields.audience, fields.scope, fields.a])
+      .map(({ fields: { audience, scope, a } }) => ({ audience, scope, a }))
       .slice(1),
   ).toEqual([
-    ['saved', 'openid profile email offline_access x y z', 'b=c'],
-    ['variable', 'x y z openid', 'b=c'],
-    ['flag', 'only', 'b=c'],
+    { audience: 'saved', scope: 'openid profile email offline_access x y z', a: 'b=c' },
+    { audience: 'variable', scope: 'x y z openid', a: 'b=c' },
+    { audience: 'flag', scope: 'only', a: 'b=c' },
   ]);
   expect(sim.sent('revoke')).toEqual([]);
 });
@@ -85,12 +107,18 @@ test('a failed login leaves the old one as it was', async () => {
   expect(files()).toEqual(before);
 });
 
-test('logout --all goes on past a profile that fails, and --no-revoke tells nobody', async () => {
+test('logout --all continues after a profile that fails', async () => {
   const { box, sim } = await loggedIn({}, '-p', 'first');
   await box.ok([...sim.login, '-p', 'second']);
   box.file('config/tokens/login-first.json', '{"version":9}');
   expect((await box.run('logout --all --no-revoke')).code).toBe(6);
-  expect([existsSync(box.recordPath('second')), sim.sent('revoke')]).toEqual([false, []]);
+  expect(existsSync(box.recordPath('second'))).toBe(false);
+});
+
+test('logout --all --no-revoke sends no revocation request', async () => {
+  const { box, sim } = await loggedIn();
+  await box.ok('logout --all --no-revoke');
+  expect(sim.sent('revoke')).toEqual([]);
 });
 
 test('logout with nothing stored makes no files', async () => {

@@ -8,10 +8,14 @@ const ADVANCE = `echo ${11 * MINUTE} >"$FAKE_CLOCK_FILE"`;
 
 beforeEach(needsPosix);
 
-test('arguments and stdin pass through, with no shell in between', async () => {
+test('arguments pass through, with no shell in between', async () => {
   const box = sandbox({ AGENT_TOKEN: 'abc' });
   const args = ['$HOME', 'a b', '*', '--verbose', '-p', '', '--', '; true'];
   expect((await box.ok(['exec', '--', 'printf', '[%s]', ...args])).stdout).toBe(args.map((arg) => `[${arg}]`).join(''));
+});
+
+test('stdin passes through', async () => {
+  const box = sandbox({ AGENT_TOKEN: 'abc' });
   expect(await box.out('exec cat -', { input: 'piped' })).toBe('piped');
 });
 
@@ -19,7 +23,15 @@ test('the exit status passes through as a shell would give it', async () => {
   const box = sandbox({ AGENT_TOKEN: 'abc' });
   expect(await box.run(['exec', '--', 'sh', '-c', 'exit 42'])).toMatchObject({ code: 42, stderr: '' });
   expect((await box.run(['exec', '--', 'sh', '-c', 'kill -KILL $$'])).code).toBe(137);
+});
+
+test('a command that does not exist is exit 127', async () => {
+  const box = sandbox({ AGENT_TOKEN: 'abc' });
   await box.fails('exec -- no-such-command', 127, /no such command/);
+});
+
+test('a file that is not executable is exit 126', async () => {
+  const box = sandbox({ AGENT_TOKEN: 'abc' });
   await box.fails(['exec', '--', box.file('plain.txt', 'text')], 126, /EACCES/);
 });
 
@@ -34,13 +46,22 @@ test.for(['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGUSR1'])(
   },
 );
 
-test('the child gets the token under each name, and no other secret', async () => {
+test('the child gets the access token once, and no other secret', async () => {
   const { box } = await loggedIn();
   const { token, refreshToken, idToken } = box.record();
   const env = await box.out('exec -- env', { env: { DEVLOGIN_CLIENT_SECRET: 'hunter2' } });
-  expect([token.value, refreshToken, idToken, 'hunter2'].map((secret) => env.split(secret).length - 1)).toEqual([
-    1, 0, 0, 0,
-  ]);
+  const count = (secret) => env.split(secret).length - 1;
+  expect({
+    accessToken: count(token.value),
+    refreshToken: count(refreshToken),
+    idToken: count(idToken),
+    clientSecret: count('hunter2'),
+  }).toEqual({ accessToken: 1, refreshToken: 0, idToken: 0, clientSecret: 0 });
+});
+
+test('--env passes the token under each given name instead of AGENT_TOKEN', async () => {
+  const { box } = await loggedIn();
+  const { token } = box.record();
   const named = await box.out(['exec', '--env', 'A', '--env', 'B', '--', 'sh', '-c', 'echo "$A $B [$AGENT_TOKEN]"']);
   expect(named).toBe(`${token.value} ${token.value} []`);
 });
@@ -48,15 +69,20 @@ test('the child gets the token under each name, and no other secret', async () =
 test('a nested token is a fresh one of the same profile and API', async () => {
   const { box, sim } = await loggedIn();
   await box.ok([...sim.login, '-p', 'work']);
-  const script = `echo $AGENT_TOKEN; ${ADVANCE}; devlogin token; devlogin token --scope other; AGENT_TOKEN=mine devlogin token`;
-  const [handed, nested, other, replaced] = (
+  const script = `echo $AGENT_TOKEN; ${ADVANCE}; devlogin token; devlogin token --scope other`;
+  const [passed, nested, other] = (
     await box.out(['exec', '-p', 'work', '--scope', 'read', '--', 'sh', '-c', script])
   ).split('\n');
-  expect(box.record('work').others.map(({ token }) => [token.scope, token.value])).toEqual([
-    ['other', other],
-    ['read', nested],
+  expect(box.record('work').others.map(({ token: { scope, value } }) => ({ scope, value }))).toEqual([
+    { scope: 'other', value: other },
+    { scope: 'read', value: nested },
   ]);
-  expect([nested === handed, replaced]).toEqual([false, 'mine']);
+  expect(nested).not.toBe(passed);
+});
+
+test("a nested token is the child's own AGENT_TOKEN, if it sets one", async () => {
+  const { box } = await loggedIn();
+  expect(await box.out(['exec', '--scope', 'read', '--', 'sh', '-c', 'AGENT_TOKEN=mine devlogin token'])).toBe('mine');
 });
 
 test("where there is no stored login, a nested token is the variable's", async () => {
@@ -65,7 +91,10 @@ test("where there is no stored login, a nested token is the variable's", async (
     await box.out(['exec', '--', 'sh', '-c', 'echo $AGENT_TOKEN; devlogin logout; devlogin token'])
   ).split('\n');
   expect(nested).toBe(handed);
-  await box.ok('login');
+});
+
+test('when exec got its token from AGENT_TOKEN, a nested token ignores the stored login', async () => {
+  const { box } = await loggedIn();
   expect(await box.out('exec -- devlogin token', { env: { AGENT_TOKEN: 'from-ci' } })).toBe('from-ci');
 });
 
@@ -78,15 +107,31 @@ async function agent(box, env) {
   return { running, path, read: () => readFileSync(path, 'utf8') };
 }
 
-test("--keep-fresh replaces the file before expiry, through an outage and a machine's sleep, and removes it", async () => {
+test('the --keep-fresh file is private', async () => {
+  const { box } = await loggedIn();
+  const { running, path } = await agent(box);
+  expect(statSync(path).mode & 0o777).toBe(0o600);
+  expect(statSync(dirname(path)).mode & 0o777).toBe(0o700);
+  running.child.kill('SIGTERM');
+  await running;
+});
+
+test('the --keep-fresh file is removed when the child ends', async () => {
+  const { box } = await loggedIn();
+  const { running, path } = await agent(box);
+  running.child.kill('SIGTERM');
+  expect((await running).code).toBe(143);
+  expect(existsSync(dirname(path))).toBe(false);
+});
+
+test('--keep-fresh keeps the file current, even through an outage after the machine slept', async () => {
   const { box, sim } = await loggedIn();
-  const { running, path, read } = await agent(box);
+  const { running, read } = await agent(box);
   const seen = [read()];
   const replaced = async () => {
     await expect.poll(read).not.toBe(seen.at(-1));
     seen.push(read());
   };
-  expect([statSync(path).mode & 0o777, statSync(dirname(path)).mode & 0o777]).toEqual([0o600, 0o700]);
   box.advance(9.2 * MINUTE);
   await replaced();
 
@@ -99,8 +144,7 @@ test("--keep-fresh replaces the file before expiry, through an outage and a mach
   expect(seen.at(-1)).toBe(box.record().token.value);
 
   running.child.kill('SIGTERM');
-  const { code, stderr } = await running;
-  expect([code, stderr.match(/^warning/gm).length, existsSync(dirname(path))]).toEqual([143, 1, false]);
+  expect((await running).stderr.match(/^warning/gm)).toHaveLength(1);
 });
 
 test('a refresh in flight when the child ends is still saved', async () => {
@@ -115,7 +159,8 @@ test('a refresh in flight when the child ends is still saved', async () => {
   expect(sim.isLive(box.record().refreshToken)).toBe(true);
 });
 
-test('--keep-fresh renews client credentials from the environment, masks each token, and serves a nested token', async () => {
+/** Runs `devlogin token` under --keep-fresh in a GitHub Actions job, once the first token has been replaced. */
+async function nestedTokenInJob() {
   const { box, sim } = await simulate();
   const env = {
     DEVLOGIN_FLOW: 'client-credentials',
@@ -127,8 +172,15 @@ test('--keep-fresh renews client credentials from the environment, masks each to
   const script = `${ADVANCE}; while [ "$(cat "$AGENT_TOKEN_FILE")" = "$AGENT_TOKEN" ]; do :; done; devlogin token`;
   const { stdout, stderr } = await box.ok(['exec', '--keep-fresh', '--', 'sh', '-c', script], { env });
   const [first, second] = sim.secrets;
-  expect([stdout, stderr]).toEqual([
-    `${second}\n`,
-    [first, second, second].map((token) => `::add-mask::${token}\n`).join(''),
-  ]);
+  return { stdout, stderr, first, second };
+}
+
+test('a nested token is the one that --keep-fresh renewed with environment credentials', async () => {
+  const { stdout, second } = await nestedTokenInJob();
+  expect(stdout).toBe(`${second}\n`);
+});
+
+test('--keep-fresh masks each token in GitHub Actions', async () => {
+  const { stderr, first, second } = await nestedTokenInJob();
+  expect(stderr).toBe([first, second, second].map((token) => `::add-mask::${token}\n`).join(''));
 });

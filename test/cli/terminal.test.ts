@@ -33,17 +33,31 @@ function scan(screen, theme) {
   return jsQR(pixels, width, height, { inversionAttempts: 'dontInvert' })?.data;
 }
 
-test('the screen fits 80×24, and its QR code scans on dark and light themes', async (context) => {
-  const url = 'https://example.okta.com/activate?user_code=WDJB-MJHT&tenant=engineering';
-  const { sim, tty, approve } = await waitingScreen(context, { device: { verification_uri_complete: url } });
+const LONG_URL = 'https://example.okta.com/activate?user_code=WDJB-MJHT&tenant=engineering';
+const WITH_LONG_URL = { device: { verification_uri_complete: LONG_URL } };
+
+test('the login screen fits 80×24', async (context) => {
+  const { tty } = await waitingScreen(context, WITH_LONG_URL);
   expect(tty.ask('history_size')).toBe('0');
   expect(tty.screen()).toMatch(/Open {2}http:\S+\/activate\n {2}Enter WDJB-MJHT/);
+});
+
+test('the login screen does not show the device code', async (context) => {
+  const { sim, tty } = await waitingScreen(context);
   expect(tty.screen()).not.toContain(sim.secrets[0]);
+});
+
+test('the QR code scans on dark and light themes', async (context) => {
+  const { tty } = await waitingScreen(context, WITH_LONG_URL);
   for (const theme of [
     { ink: 220, paper: 20 },
     { ink: 20, paper: 250 },
   ])
-    expect(scan(tty.screen('-e', '-N'), theme)).toBe(url);
+    expect(scan(tty.screen('-e', '-N'), theme)).toBe(LONG_URL);
+});
+
+test('after the approval, the result replaces the waiting line', async (context) => {
+  const { tty, approve } = await waitingScreen(context, WITH_LONG_URL);
   approve();
   await tty.shows(/Logged in as Test User <user@example.com>.*\n\[exit 0\]/);
   expect([tty.screen().includes('Waiting'), tty.ask('cursor_flag')]).toEqual([false, '1']);
@@ -58,9 +72,13 @@ test.for([
   expect(tty.screen().includes('█')).toBe(shown);
 });
 
-test('NO_COLOR leaves no colour, and a pipe gets plain lines', async (context) => {
-  const { box, sim, tty } = await waitingScreen(context, { env: () => ({ NO_COLOR: '1' }) });
+test('NO_COLOR leaves no colour', async (context) => {
+  const { tty } = await waitingScreen(context, { env: () => ({ NO_COLOR: '1' }) });
   expect(tty.screen('-e')).not.toContain('\x1b');
+});
+
+test('a pipe gets plain lines, even with FORCE_COLOR', async () => {
+  const { box, sim } = await simulate();
   const { stdout, stderr } = await box.ok(sim.login, { env: { FORCE_COLOR: '1' } });
   expect([stdout, stderr]).toEqual(['', expect.stringMatching(/^[\n -~]*Enter WDJB-MJHT[\n -~]*$/)]);
 });
@@ -119,13 +137,17 @@ test.for([
   ['when it does not exist', { DISPLAY: ':0', BROWSER: 'no-such-browser' }, []],
 ])('no browser opens %s', async ([name, more, flags], context) => {
   if (name === 'with no display' && process.platform !== 'linux') skip(context, 'this platform always has a display');
-  const { box, sim, tty, approve } = await waitingScreen(context, {
+  const { box, tty, approve } = await waitingScreen(context, {
     flags,
     env: (box) => ({ BROWSER: browser(box), NODE_OPTIONS: watchingOpen(box), ...more }),
   });
   approve();
   await tty.shows(/\[exit 0\]/);
-  // Nor without a terminal.
+  expect(existsSync(join(box.home, 'opened'))).toBe(false);
+});
+
+test('no browser opens without a terminal', async () => {
+  const { box, sim } = await simulate();
   await box.ok(sim.login, { env: { DISPLAY: ':0', BROWSER: browser(box) } });
   expect(existsSync(join(box.home, 'opened'))).toBe(false);
 });

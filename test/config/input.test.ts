@@ -13,19 +13,30 @@ async function withConfig(content) {
   return { box, path: box.file('config/config.json', content) };
 }
 
-test('a misspelt key gets the likely one, and survives a rewrite with the comments, line endings and link', async (context) => {
+const MISSPELT = CONFIG.replace('"store"', '// why\n"client_id": "x", "store"').replaceAll('\n', '\r\n');
+
+test('a misspelt key gets a warning with the likely one', async () => {
+  const { box } = await withConfig(MISSPELT);
+  expect((await box.ok('token')).stderr).toMatch(/^warning: .*"client_id".*Did you mean "clientId"\?\n$/);
+});
+
+test("a rewrite keeps the config's unknown keys, comments and line endings", async () => {
+  const { box, path } = await withConfig(MISSPELT);
+  await box.ok('login --with-token --issuer https://id.example', { input: 'next' });
+  const text = readFileSync(path, 'utf8');
+  expect(text).toMatch(/\/\/ why\r\n\s*"client_id": "x"[\s\S]*"issuer"/);
+  expect(text).not.toMatch(/[^\r]\n/);
+});
+
+test('a config that is a symbolic link is rewritten through the link', async (context) => {
   needsPosix(context);
-  const { box, path } = await withConfig(
-    CONFIG.replace('"store"', '// why\n"client_id": "x", "store"').replaceAll('\n', '\r\n'),
-  );
+  const { box, path } = await withConfig(MISSPELT);
   const target = join(box.home, 'dotfile.json');
   renameSync(path, target);
   symlinkSync(target, path);
-  expect((await box.ok('token')).stderr).toMatch(/^warning: .*"client_id".*Did you mean "clientId"\?\n$/);
   await box.ok('login --with-token --issuer https://id.example', { input: 'next' });
-  const text = readFileSync(target, 'utf8');
-  expect(text).toMatch(/\/\/ why\r\n\s*"client_id": "x"[\s\S]*"issuer"/);
-  expect([/[^\r]\n/.test(text), lstatSync(path).isSymbolicLink()]).toEqual([false, true]);
+  expect(readFileSync(target, 'utf8')).toContain('"issuer"');
+  expect(lstatSync(path).isSymbolicLink()).toBe(true);
 });
 
 test('a default profile that does not exist gets the likely one', async () => {

@@ -55,15 +55,21 @@ test.for([
   expect(sim.sent('device')[0].fields.scope).toBe(scope);
 });
 
-test('the resource is sent as published, and the client is native and public', async () => {
+test('the resource is sent as published', async () => {
   const { box, sim, origin, login } = await api({ at: WELL_KNOWN, metadata: (resource) => ({ resource }) });
-  await box.ok(login, { env: { DEVLOGIN_CLIENT_SECRET: 'for another client' } });
+  await box.ok(login);
   await box.ok('refresh');
   expect(['device', 'poll', 'refresh'].map((name) => sim.sent(name)[0].fields.resource)).toEqual([
     origin,
     origin,
     origin,
   ]);
+});
+
+test('the registered client is native and public, even when a client secret is set', async () => {
+  const { box, sim, login } = await api();
+  await box.ok(login, { env: { DEVLOGIN_CLIENT_SECRET: 'for another client' } });
+  await box.ok('refresh');
   expect(sim.sent('register')[0].fields).toMatchObject({
     application_type: 'native',
     token_endpoint_auth_method: 'none',
@@ -73,15 +79,26 @@ test('the resource is sent as published, and the client is native and public', a
   ).toEqual([]);
 });
 
-test("a registration's secret is used, and stays out of the config", async () => {
+async function registeredWithSecret() {
   const { box, sim, login } = await api();
   sim.amend('register', { client_secret: 'issued-secret', token_endpoint_auth_method: 'client_secret_post' });
   const { stderr } = await box.ok(login);
   await box.ok('refresh');
-  expect([
-    sim.sent('refresh')[0].fields.client_secret,
-    (stderr + JSON.stringify(box.config())).includes('issued-secret'),
-  ]).toEqual(['issued-secret', false]);
+  return { box, sim, login, stderr };
+}
+
+test("a registration's secret is used for client authentication", async () => {
+  const { sim } = await registeredWithSecret();
+  expect(sim.sent('refresh')[0].fields.client_secret).toBe('issued-secret');
+});
+
+test("a registration's secret stays out of the output and the config", async () => {
+  const { box, stderr } = await registeredWithSecret();
+  expect(stderr + JSON.stringify(box.config())).not.toContain('issued-secret');
+});
+
+test('a client with a secret is registered again after a logout', async () => {
+  const { box, sim, login } = await registeredWithSecret();
   await box.ok('logout');
   await box.ok(login);
   expect(sim.sent('register')).toHaveLength(2);
@@ -145,22 +162,37 @@ test.for([
   expect([sim.sent('register'), sim.sent('device')]).toEqual([[], []]);
 });
 
-test('a refused registration and an address that says nothing each name the way on', async () => {
+test('a refused registration suggests --client-id, which works', async () => {
   const { box, sim, login } = await api();
   sim.always('register', refuse('access_denied', 'approved clients only', 403));
   await box.fails(login, 1, /refused the registration.*\n.*--client-id/);
   await box.ok(`${login} --client-id cli`);
+});
+
+test('an API without metadata suggests --issuer with --api-url, which works', async () => {
+  const { box, sim } = await api();
   const silent = await serve((_request, response) => response.end('<html>'));
   await box.fails(`login ${silent.origin}/api`, 2, /publishes no metadata.*\n.*--issuer.*--api-url/);
   await box.ok(`login -p manual --issuer ${sim.issuer} --client-id cli --api-url ${silent.origin}/api`);
   expect(sim.sent('device').at(-1).fields.resource).toBeUndefined();
 });
 
-test("a profile for another API or issuer is never replaced, and another profile's login is never used", async () => {
+async function apiBesideOtherProfiles() {
   const { box, sim, origin, login } = await api({ at: WELL_KNOWN, metadata: (resource) => ({ resource }) });
   await box.ok([...sim.login, '-p', 'work', '--audience', 'bank']);
   await box.ok('login --with-token -p pasted', { input: 'abc' });
   await box.ok(login);
+  return { box, sim, origin, login };
+}
+
+test("a login to an API never uses another profile's login", async () => {
+  const { sim } = await apiBesideOtherProfiles();
+  expect(sim.sent('device')).toHaveLength(2);
+  expect(sim.sent('refresh')).toEqual([]);
+});
+
+test('a profile for another API or issuer is never replaced', async () => {
+  const { box, sim, origin, login } = await apiBesideOtherProfiles();
   const before = box.config();
   for (const command of [`login ${origin}/v2`, `${login} -p work`, `${login} -p pasted`])
     await box.fails(command, 2, /was left as it is.*\n.*--profile/);
@@ -189,18 +221,30 @@ test('any challenges read back as they were written, however they are spaced and
   );
 });
 
-test('any text gives challenges, and nothing inside a quote becomes a parameter', () => {
-  const noise = fc.string({
-    unit: fc.constantFrom('"', '\\', ',', '=', ' ', 'a', 'scope', 'Bearer', 'é', '\n'),
-    maxLength: 40,
-  });
+const noise = fc.string({
+  unit: fc.constantFrom('"', '\\', ',', '=', ' ', 'a', 'scope', 'Bearer', 'é', '\n'),
+  maxLength: 40,
+});
+
+test('any text gives challenges with well-formed schemes', () => {
   fc.assert(
     fc.property(noise, (text) => {
       for (const { scheme } of readChallenges(text)) expect(scheme).toMatch(/^[a-z]+$/);
+    }),
+    { seed: 9110, numRuns: 500 },
+  );
+});
+
+test('nothing inside an unclosed quote becomes a parameter', () => {
+  fc.assert(
+    fc.property(noise, (text) => {
       const inside = readChallenges(`Basic realm="${text.replace(/["\\]/g, '\\$&')}`);
       expect(inside).toEqual([{ scheme: 'basic', params: new Map() }]);
     }),
     { seed: 9110, numRuns: 500 },
   );
+});
+
+test('a token68 does not hide the challenge after it', () => {
   expect(readChallenges('Negotiate YWJj==, Bearer scope=a').at(-1).params.get('scope')).toBe('a');
 });

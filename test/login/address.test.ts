@@ -14,7 +14,7 @@ async function twoSteps(box, args) {
 }
 
 test.for(['file', 'keychain'])(
-  'an agent logs its person in from an address alone, with the %s store',
+  'an agent logs its user in from an address alone, with the %s store',
   async (store, context) => {
     const [box, provider] = [sandbox(), await registering()];
     if (store === 'keychain') await realKeyring(context, box);
@@ -65,13 +65,29 @@ test("the SDK's own authorization server registers a client, and forgets it", as
   }
 });
 
-test('--register and an issuer as the address both register, and nothing else does', async () => {
+test('--issuer alone registers no client, and suggests --register', async () => {
   const [box, provider] = [sandbox(), await registering()];
   await box.fails(`login --issuer ${provider.issuer}`, 2, /No client id.*\n.*--register/);
+  expect(provider.registered).toHaveLength(0);
+});
+
+test('--register registers a client', async () => {
+  const [box, provider] = [sandbox(), await registering()];
   expect((await twoSteps(box, `login --issuer ${provider.issuer} --register`)).email).toBe('demo@example.com');
+  expect(provider.registered).toHaveLength(1);
+});
+
+test('an issuer as the address registers a client, unless --client-id is given', async () => {
+  const [box, provider] = [sandbox(), await registering()];
   expect((await twoSteps(box, `login ${provider.issuer}`)).scope).toBe('openid profile email offline_access');
   await twoSteps(box, `login ${provider.issuer} -p given --client-id cli`);
+  expect(provider.registered).toHaveLength(1);
+});
+
+test('a bare login does not replace a stale client, and suggests --register', async () => {
+  const [box, provider] = [sandbox(), await registering()];
+  await twoSteps(box, `login --issuer ${provider.issuer} --register`);
   await provider.forget(provider.registered[0]);
   await box.fails('login', 1, /may be stale.*--register/);
-  expect(provider.registered).toHaveLength(2);
+  expect(provider.registered).toHaveLength(1);
 });

@@ -4,7 +4,7 @@ import { createServer } from 'node:net';
 import { chromium } from 'playwright-core';
 import { expect, onTestFinished, test } from 'vitest';
 import { findCommand } from '../../scripts/lib/machine.mjs';
-import { needs, sandbox, skip } from '../support/sandbox';
+import { needs, needsLinux, sandbox, skip } from '../support/sandbox';
 import { freePort, realProvider, serve } from '../support/servers';
 import { simulate } from '../support/simulation';
 
@@ -75,11 +75,15 @@ async function waiting(dialect, ...flags) {
   };
 }
 
-test('it listens on loopback alone, and stray requests do not end it', async () => {
-  const { login, url, redirect, comeBack } = await waiting();
+test('the redirect listener is on loopback only', async (context) => {
+  needsLinux(context);
+  const { redirect } = await waiting();
   const port = Number(new URL(redirect).port).toString(16).toUpperCase().padStart(4, '0');
-  if (process.platform === 'linux')
-    expect(readFileSync('/proc/net/tcp', 'utf8')).toContain(`0100007F:${port} 00000000:0000 0A`);
+  expect(readFileSync('/proc/net/tcp', 'utf8')).toContain(`0100007F:${port} 00000000:0000 0A`);
+});
+
+test('stray requests do not end the login', async () => {
+  const { login, url, redirect, comeBack } = await waiting();
   const strays = [
     fetch(new URL('/favicon.ico', redirect)),
     fetch(redirect),
@@ -90,13 +94,19 @@ test('it listens on loopback alone, and stray requests do not end it', async () 
   expect((await login).code).toBe(0);
 });
 
-test("a denial is exit 3, and the provider's words stay text on the page", async () => {
+test('a denial is exit 3', async () => {
   const { login, comeBack } = await waiting();
+  await comeBack({ error: 'access_denied' });
+  expect((await login).code).toBe(3);
+});
+
+test('the error description is escaped on the page', async () => {
+  const { comeBack } = await waiting();
   const page = await (
     await comeBack({ error: 'access_denied', error_description: '<script>alert(1)</script>' })
   ).text();
   expect(page).toContain('&#60;script&#62;alert(1)');
-  expect([page.includes('<script'), (await login).code]).toEqual([false, 3]);
+  expect(page).not.toContain('<script');
 });
 
 test.for([
@@ -122,11 +132,21 @@ test('--redirect-uri is used as typed', async () => {
   expect([redirect, (await login).code]).toEqual([uri, 0]);
 });
 
-test('a taken port, an outside address and a browser that never returns each get their error', async () => {
+test('a redirect URI whose port is taken is exit 1', async () => {
   const { box, sim } = await simulate();
   const login = [...sim.login, '--flow', 'browser'];
   await box.fails([...login, '--redirect-uri', (await serve(() => {})).origin], 1, /EADDRINUSE/);
+});
+
+test('a redirect URI that is not on loopback is a usage error', async () => {
+  const { box, sim } = await simulate();
+  const login = [...sim.login, '--flow', 'browser'];
   await box.fails([...login, '--redirect-uri', 'http://0.0.0.0:8400'], 2, /on this machine/);
+});
+
+test('a browser that never returns is exit 3', async () => {
+  const { box, sim } = await simulate();
+  const login = [...sim.login, '--flow', 'browser'];
   await box.fails(login, 3, /did not come back within 5 min.*\n.*redirect URI http:..127.0.0.1:\d+.callback/, {
     env: { FAKE_SLEEP: 'advance' },
   });

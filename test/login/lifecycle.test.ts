@@ -76,12 +76,16 @@ test.for(['file', 'keychain'])(
   },
 );
 
-test('an expired token is refreshed, and a login revoked elsewhere gives exit 4', async () => {
+test('an expired token is refreshed', async () => {
   const [box, provider] = [sandbox(), await realProvider()];
   await provider.login(box);
   box.advance(11 * MINUTE);
   expect((await provider.userinfo(await box.out('token'))).status).toBe(200);
+});
 
+test('a login that was revoked elsewhere is exit 4 once the provider is asked', async () => {
+  const [box, provider] = [sandbox(), await realProvider()];
+  await provider.login(box);
   const body = new URLSearchParams({ client_id: 'cli', token: box.record().refreshToken });
   await fetch(`${provider.issuer}/token/revocation`, { method: 'POST', body });
   await box.ok('whoami');
@@ -90,12 +94,17 @@ test('an expired token is refreshed, and a login revoked elsewhere gives exit 4'
   await box.fails('token', 4, /invalid_grant/);
 });
 
-test('the file store is private, and the config holds no secret', async (context) => {
+test('the file store is private', async (context) => {
   needsPosix(context);
   const [box, provider] = [sandbox(), await realProvider()];
   await provider.login(box);
   expect(statSync(box.recordPath()).mode & 0o777).toBe(0o600);
   expect(statSync(join(box.dir, 'tokens')).mode & 0o777).toBe(0o700);
+});
+
+test('the config does not hold the refresh token', async () => {
+  const [box, provider] = [sandbox(), await realProvider()];
+  await provider.login(box);
   expect(readFileSync(join(box.dir, 'config.json'), 'utf8')).not.toContain(box.record().refreshToken);
 });
 

@@ -11,17 +11,28 @@ import { terminal } from '../support/terminal';
 const PENDING = refuse('authorization_pending');
 const ADVANCE = { env: { FAKE_SLEEP: 'advance' } };
 
-test('the first step shows the code and no secret, and the second waits as long as it is told', async () => {
+async function pendingLogin() {
   const { box, sim } = await simulate();
-  const { stdout, stderr } = await box.ok([...sim.login, '--no-wait', '--json']);
+  return { box, sim, ...(await box.ok([...sim.login, '--no-wait', '--json'])) };
+}
+
+test('--no-wait shows the code, and leaves the rest to --resume', async () => {
+  const { box, sim, stdout, stderr } = await pendingLogin();
   expect([JSON.parse(stdout).event, sim.sent('poll'), existsSync(join(box.dir, 'config.json'))]).toEqual([
     'code',
     [],
     false,
   ]);
   expect(stderr).toMatch(/Give the person the URL and the code first.*\n +devlogin login --resume/);
-  expect(stdout + stderr).not.toContain(sim.secrets[0]);
+});
 
+test('--no-wait does not show the device code', async () => {
+  const { sim, stdout, stderr } = await pendingLogin();
+  expect(stdout + stderr).not.toContain(sim.secrets[0]);
+});
+
+test('--resume polls at the interval for as long as --timeout says', async () => {
+  const { box, sim } = await pendingLogin();
   sim.always('poll', PENDING);
   for (const polls of [1, 1]) {
     await box.fails('login --resume --timeout 0', 7, /not approved yet.*\n.*activate and enter WDJB-MJHT/);
@@ -29,29 +40,47 @@ test('the first step shows the code and no secret, and the second waits as long 
   }
   await box.fails('login --resume --timeout 30s', 7, /not approved/, ADVANCE);
   expect(sim.sent('poll')).toHaveLength(6);
-  await box.fails('login --resume --scope more', 2, /another --scope/);
+});
 
+test("--resume refuses settings that differ from the pending login's", async () => {
+  const { box } = await pendingLogin();
+  await box.fails('login --resume --scope more', 2, /another --scope/);
+});
+
+test('an outage during --resume leaves the login pending', async () => {
+  const { box, sim } = await pendingLogin();
   sim.always('poll', { status: 500 });
   await box.fails('login --resume --timeout 10s', 7, /HTTP 500/, ADVANCE);
   sim.always('poll', undefined);
+  expect(await box.json('login --resume --json', ADVANCE)).toMatchObject({ event: 'done', name: 'Test User' });
+});
+
+test('--resume gives the same result again after it has finished the login', async () => {
+  const { box } = await pendingLogin();
   for (const _again of [1, 2])
     expect(await box.json('login --resume --json', ADVANCE)).toMatchObject({ event: 'done', name: 'Test User' });
   expect([box.record().pending, box.record().version]).toEqual([undefined, 1]);
 });
 
-test('a denied or expired login is exit 3 once, even if token saw it first, and then nothing is pending', async () => {
-  const { box, sim } = await simulate();
+test('--resume with no pending login is exit 4', async () => {
+  const box = sandbox();
   await box.fails('login --resume', 4, /no pending login/);
-  await box.ok([...sim.login, '--no-wait']);
+});
+
+test('--resume reports a denial once, even if token saw it first', async () => {
+  const { box, sim } = await pendingLogin();
   sim.next('poll', refuse('access_denied'));
   await box.fails('token', 4, /was denied/);
   await box.fails('login --resume', 3, /was denied/);
   await box.fails('login --resume', 4, /no pending login/);
+  expect(sim.sent('poll')).toHaveLength(1);
+});
 
-  await box.ok([...sim.login, '--no-wait']);
+test('an expired pending login is exit 3, and is deleted without a poll', async () => {
+  const { box, sim } = await pendingLogin();
   box.advance(11 * MINUTE);
   await box.fails('login --resume', 3, /expired/);
-  expect([sim.sent('poll').length, existsSync(box.recordPath())]).toEqual([1, false]);
+  expect([sim.sent('poll').length, existsSync(box.recordPath())]).toEqual([0, false]);
 });
 
 test('the old login serves, refreshes included, until the new one is saved', async () => {
@@ -64,14 +93,27 @@ test('the old login serves, refreshes included, until the new one is saved', asy
   expect(await box.json('whoami --check --json')).toMatchObject({ issuer: other.issuer });
 });
 
-test('a new login replaces a pending one, and logout deletes it, in either store', async (context) => {
+test("--resume does not take another profile's pending login", async (context) => {
   const { box, sim } = await simulate();
-  const keyring = await realKeyring(context, box);
+  await realKeyring(context, box);
   await box.ok([...sim.login, '--no-wait']);
   await box.ok([...sim.login, '--no-wait', '--store', 'file', '-p', 'Other']);
   await box.fails('login --resume -p nobody', 4, /no pending/);
+});
+
+test('a new login replaces a pending one in the other store', async (context) => {
+  const { box, sim } = await simulate();
+  const keyring = await realKeyring(context, box);
+  await box.ok([...sim.login, '--no-wait']);
   await box.ok([...sim.login, '--store', 'file']);
   expect(keyring.count()).toBe(0);
+});
+
+test('logout --all deletes pending logins from both stores', async (context) => {
+  const { box, sim } = await simulate();
+  const keyring = await realKeyring(context, box);
+  await box.ok([...sim.login, '--no-wait', '--store', 'file', '-p', 'Other']);
+  await box.ok([...sim.login, '--store', 'file']);
   await box.ok('login --no-wait --store keychain');
   await box.ok('logout --all');
   expect([keyring.count(), readdirSync(join(box.dir, 'tokens'))]).toEqual([0, ['.gitignore']]);
@@ -112,12 +154,12 @@ test('kill -9 at any step of a resume leaves the old login or the new, and the p
     const { pending } = box.record();
     const polls = other.sent('poll').length;
     const token = await box.out('token');
-    seen.add(sim.isLive(token) ? 'old' : other.isLive(token));
+    seen.add(sim.isLive(token) ? 'old' : other.isLive(token) && 'new');
     await box.ok('login --resume', ADVANCE);
     expect(other.isLive(await box.out('token'))).toBe(true);
     if (!pending || pending.grant || pending.stored) expect(other.sent('poll')).toHaveLength(polls);
   }
-  expect([...seen]).toEqual(['old', true]);
+  expect([...seen]).toEqual(['old', 'new']);
 });
 
 async function relayed() {
@@ -158,9 +200,13 @@ test('a wrong or partial paste says what was expected, and the right one still f
   expect((await provider.userinfo(await box.out('token'))).status).toBe(200);
 });
 
-test('a resume with a timeout also takes the redirect itself, and does not wait for ever on an open stdin', async () => {
-  const { box, url } = await relayed();
+test('--resume with a timeout does not wait for ever on an open stdin', async () => {
+  const { box } = await relayed();
   await box.fails('login --resume --timeout 0', 7, /not approved/, { input: null });
+});
+
+test('--resume with a timeout also receives the redirect itself', async () => {
+  const { box, url } = await relayed();
   const address = await approve(url, 'demo', { remote: true });
   const running = box.run('login --resume --timeout 2m', { input: null });
   await expect.poll(() => fetch(address).then((response) => response.text())).toContain('Signed in');

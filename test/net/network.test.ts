@@ -42,16 +42,25 @@ test.for(['PEM', 'DER'])('--ca-file takes %s, and is remembered', async (form) =
 test('--ca-file adds to NODE_EXTRA_CA_CERTS and does not replace it', async () => {
   const { box, sim, root } = await overTls();
   await box.ok([...sim.login, '--ca-file', certificate(box).path], { env: { NODE_EXTRA_CA_CERTS: root.path } });
+});
+
+test('a --ca-file without a certificate is a usage error', async () => {
+  const { box, sim } = await overTls();
   await box.fails([...sim.login, '--ca-file', box.file('empty.pem', 'nothing')], 2, /no readable certificate/);
 });
 
-test('DNS, a refused connection, a wrong host name and a plain server each name their cause', async () => {
+test.for([
+  ['an unknown host name', () => 'https://id.invalid', /id.invalid: DNS does not know that name/],
+  ['a refused connection', async () => `https://localhost:${await freePort()}`, /connection was refused/],
+  ['a certificate for another host', (sim) => sim.issuer, /certificate is for another host name/],
+  ['a server without TLS', async () => `127.0.0.1:${(await serve(() => {})).port}`, /handshake failed.*\n.*http:\/\//],
+])('%s is exit 5, with its cause', async ([, issuerFor, message]) => {
   const { box, sim, root } = await overTls(['DNS:other.example']);
-  const login = (issuer) => ['login', '--client-id', 'cli', '--ca-file', root.path, '--issuer', issuer];
-  await box.fails(login('https://id.invalid'), 5, /id.invalid: DNS does not know that name/);
-  await box.fails(login(`https://localhost:${await freePort()}`), 5, /connection was refused/);
-  await box.fails(login(sim.issuer), 5, /certificate is for another host name/);
-  await box.fails(login(`127.0.0.1:${(await serve(() => {})).port}`), 5, /handshake failed.*\n.*http:\/\//);
+  await box.fails(
+    ['login', '--client-id', 'cli', '--ca-file', root.path, '--issuer', await issuerFor(sim)],
+    5,
+    message,
+  );
 });
 
 test.for(['HTTPS_PROXY', 'https_proxy', 'HTTP_PROXY', 'http_proxy'])(
@@ -73,21 +82,28 @@ test('through a proxy, a certificate for localhost does not pass for an IP addre
   await box.fails([...sim.login, '--ca-file', root.path], 5, /for another host name/, { env });
 });
 
-test("a proxy's refusal, absence and silence each name the proxy, and never its password", async (context) => {
+async function silentProxy() {
+  const { server, port } = await serve(() => {});
+  server.on('connect', (_request, socket) => socket.on('error', () => {}));
+  return `127.0.0.1:${port}`;
+}
+
+test.for([
+  [
+    'refuses the credentials',
+    async (context, box) => (await tinyproxy(context, box)).host,
+    5,
+    /proxy .* refused to connect.*\(HTTP 40[17]\).*\n.*credentials/,
+  ],
+  ['is not running', async () => `127.0.0.1:${await freePort()}`, 5, /Can't reach the proxy .*refused/],
+  ['never responds', silentProxy, 5, /through the proxy .*no complete reply/],
+  ['has an invalid URL', () => 'bad host', 2, /HTTPS_PROXY is not the URL/],
+])('an HTTP proxy that %s is named in the error, without its password', async ([, hostFor, code, message], context) => {
   const { box, sim } = await overTls();
-  const silent = await serve(() => {});
-  silent.server.on('connect', (_request, socket) => socket.on('error', () => {}));
-  for (const [host, code, message] of [
-    [(await tinyproxy(context, box)).host, 5, /proxy .* refused to connect.*\(HTTP 40[17]\).*\n.*credentials/],
-    [`127.0.0.1:${await freePort()}`, 5, /Can't reach the proxy .*refused/],
-    [`127.0.0.1:${silent.port}`, 5, /through the proxy .*no complete reply/],
-    ['bad host', 2, /HTTPS_PROXY is not the URL/],
-  ]) {
-    const { stderr } = await box.fails(sim.login, code, message, {
-      env: { HTTPS_PROXY: `http://user:hunter2@${host}`, FAKE_LIMITS: '1' },
-    });
-    expect(stderr).not.toContain('hunter2');
-  }
+  const { stderr } = await box.fails(sim.login, code, message, {
+    env: { HTTPS_PROXY: `http://user:hunter2@${await hostFor(context, box)}`, FAKE_LIMITS: '1' },
+  });
+  expect(stderr).not.toContain('hunter2');
 });
 
 test('plain HTTP on loopback never goes through a proxy', async () => {

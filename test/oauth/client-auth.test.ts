@@ -61,8 +61,8 @@ test.for([
   const { box, sim } = await simulate({ document: () => ({ token_endpoint_auth_methods_supported: methods }) });
   await box.ok(sim.login, { env: { DEVLOGIN_CLIENT_SECRET: 'the-secret\n' } });
   const { headers, fields } = sim.sent('poll')[0];
-  const expected = place === 'header' ? [`Basic ${btoa('cli:the-secret')}`, undefined] : [undefined, 'the-secret'];
-  expect([headers.authorization, fields.client_secret]).toEqual(expected);
+  const expected = place === 'header' ? { header: `Basic ${btoa('cli:the-secret')}` } : { body: 'the-secret' };
+  expect({ header: headers.authorization, body: fields.client_secret }).toEqual(expected);
 });
 
 test("Okta's assertions carry the kid, and name the endpoint called", async () => {
@@ -93,12 +93,18 @@ test("Entra's assertions carry the certificate's thumbprints, and name the token
   expect(decodeJwt(jwt)).toMatchObject({ aud: sim.urls.token, iss: 'cli', sub: 'cli' });
 });
 
-test('a missing or unusable credential is a usage error', async () => {
+test.for([
+  ['a public key as --client-key', '--client-key public.pem', /holds no private key/],
+  ['--client-auth basic without a secret', '--client-auth basic', /needs a client secret/],
+  ['--client-auth private-key-jwt without a key', '--client-auth private-key-jwt', /--client-key/],
+  ['an empty client secret', '--client-secret-file -', /is empty/],
+])('%s is a usage error', async ([, flags, message]) => {
   const { box, sim } = await simulate();
   const publicKey = box.file('public.pem', KEYS.rsa.publicKey.export({ format: 'pem', type: 'spki' }));
-  await box.fails([...sim.login, '--client-key', publicKey], 2, /holds no private key/);
-  await box.fails([...sim.login, '--client-auth', 'basic'], 2, /needs a client secret/);
-  await box.fails([...sim.login, '--client-auth', 'private-key-jwt'], 2, /--client-key/);
-  await box.fails([...sim.login, '--client-secret-file', '-'], 2, /is empty/);
+  await box.fails(
+    [...sim.login, ...flags.split(' ').map((word) => (word === 'public.pem' ? publicKey : word))],
+    2,
+    message,
+  );
   expect(sim.sent('device')).toEqual([]);
 });

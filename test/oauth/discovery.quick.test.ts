@@ -37,19 +37,27 @@ test.for([
   expect(stderr).not.toContain('hunter2');
 });
 
-test('RFC 8414 discovery comes after OpenID, and a document may be redirected', async () => {
-  const { box, sim } = await simulate({
-    issuerPath: '/team',
-    discovery: '/.well-known/oauth-authorization-server/team',
-  });
+const RFC_8414 = { issuerPath: '/team', discovery: '/.well-known/oauth-authorization-server/team' };
+
+test('RFC 8414 discovery is tried after OpenID discovery', async () => {
+  const { sim } = await loggedIn(RFC_8414);
+  expect(sim.requests.slice(0, 3).map(({ name }) => name)).toEqual(['unknown', 'discovery', 'device']);
+});
+
+test('a discovery document may be redirected', async () => {
+  const { box, sim } = await simulate(RFC_8414);
   sim.next('discovery', { status: 301, headers: { location: '?moved' } });
   await box.ok(sim.login);
   expect(sim.requests.slice(0, 4).map(({ name }) => name)).toEqual(['unknown', 'discovery', 'discovery', 'device']);
 });
 
-test('without discovery, the error names the ways on, and two endpoints are enough', async () => {
+test('without discovery, the hint names the endpoint flags', async () => {
   const { box, sim } = await simulate({ discovery: false });
   await box.fails(sim.login, 2, /no discovery document.*\n.*--device-endpoint and --token-endpoint/);
+});
+
+test('without discovery, the device and token endpoints are enough', async () => {
+  const { box, sim } = await simulate({ discovery: false });
   await box.ok([
     'login',
     '--client-id',
@@ -105,12 +113,21 @@ test('the device flow uses PKCE only where discovery offers S256', async () => {
   expect((await loggedIn()).sim.sent('device')[0].fields.code_challenge).toBeUndefined();
 });
 
-test('a document that names another issuer works through the flags in its hint, or through --discovery-url alone', async () => {
-  const issuer = 'https://tenant.example/1234/v2.0/';
-  const { box, sim } = await simulate({ document: () => ({ issuer }), claims: { iss: issuer } });
+const TENANT_ISSUER = 'https://tenant.example/1234/v2.0/';
+
+async function namingAnotherIssuer() {
+  const { box, sim } = await simulate({ document: () => ({ issuer: TENANT_ISSUER }), claims: { iss: TENANT_ISSUER } });
+  return { box, sim, url: `${sim.origin}/.well-known/openid-configuration?p=policy` };
+}
+
+test('a document that names another issuer works with the flags in the hint', async () => {
+  const { box, sim } = await namingAnotherIssuer();
   const { stderr } = await box.fails(sim.login, 1, /another issuer/);
   await box.ok(`login --client-id cli ${/use (--issuer .*)/.exec(stderr)[1].replaceAll("'", '')}`);
-  const url = `${sim.origin}/.well-known/openid-configuration?p=policy`;
+});
+
+test('--discovery-url alone takes the issuer from the document', async () => {
+  const { box, sim, url } = await namingAnotherIssuer();
   for (const command of [
     `login -p b2c --client-id cli --discovery-url ${url}`,
     'login -p b2c',
@@ -118,9 +135,22 @@ test('a document that names another issuer works through the flags in its hint, 
     'doctor -p b2c',
   ])
     await box.ok(command);
-  expect([box.config().profiles.b2c.issuer, sim.sent('discovery').at(-1).query]).toEqual([issuer, '?p=policy']);
+  expect([box.config().profiles.b2c.issuer, sim.sent('discovery').at(-1).query]).toEqual([TENANT_ISSUER, '?p=policy']);
+});
+
+test('the document at --discovery-url must match --issuer', async () => {
+  const { box, url } = await namingAnotherIssuer();
   await box.fails(`login --client-id cli --issuer https://other.example --discovery-url ${url}`, 1, /another issuer/);
+});
+
+test('a login is bound to its discovery URL', async () => {
+  const { box, sim, url } = await namingAnotherIssuer();
+  await box.ok(`login -p b2c --client-id cli --discovery-url ${url}`);
   await box.fails(`token -p b2c --discovery-url ${sim.origin}/else`, 4, /discovery URL is not the one/);
+});
+
+test('a --discovery-url without a document is a usage error', async () => {
+  const { box, sim } = await namingAnotherIssuer();
   await box.fails(`login -p new --client-id cli --discovery-url ${sim.origin}/else`, 2, /Check --discovery-url/);
 });
 
@@ -134,13 +164,21 @@ test.for([{ token_endpoint: 'https://other.example/token' }, { issuer: 'https://
   },
 );
 
-test('only listed scopes are asked for by default, and a named one that is not granted is said', async () => {
+async function withTwoListedScopes() {
   const { box, sim } = await simulate({
     ...DIALECTS.gitlab,
     refuses: undefined,
     document: () => ({ scopes_supported: ['openid', 'read_api'] }),
   });
   sim.amend('poll', { scope: 'openid read_api' });
-  expect((await box.ok([...sim.login, '--scope', 'read_api,sudo'])).stderr).toMatch(/did not grant sudo\./);
+  return { sim, ...(await box.ok([...sim.login, '--scope', 'read_api,sudo'])) };
+}
+
+test('only the default scopes that discovery lists are requested', async () => {
+  const { sim } = await withTwoListedScopes();
   expect(sim.sent('device')[0].fields.scope).toBe('openid read_api sudo');
+});
+
+test('a requested scope that is not granted gets a warning', async () => {
+  expect((await withTwoListedScopes()).stderr).toMatch(/did not grant sudo\./);
 });

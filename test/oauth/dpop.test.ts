@@ -37,17 +37,29 @@ test.for(['device', 'browser'])(
   },
 );
 
-test('each format gives a proof, prints the token, or names the proxy', async () => {
+async function dpopLogin() {
   const [box, provider] = [sandbox(), await realProvider()];
   await provider.login(box, ['--dpop', '--git-host', 'git.example']);
-  const me = `${provider.issuer}/me`;
+  return { box, me: `${provider.issuer}/me` };
+}
+
+test('--format header-json gives a proof for --url, without its query', async () => {
+  const { box, me } = await dpopLogin();
   const headers = await box.json(`token --format header-json --url ${me}?secret=1`);
   expect([(await fetch(me, { headers })).status, decodeJwt(headers.DPoP).htu]).toEqual([200, me]);
+});
+
+test('--format header gives a proof for --method', async () => {
+  const { box, me } = await dpopLogin();
   const [first, second] = (await box.out(`token --format header --url ${me} --method post`)).split('\n');
   expect([first, decodeJwt(second.slice('DPoP: '.length)).htm]).toEqual([
     `Authorization: DPoP ${await box.out('token')}`,
     'POST',
   ]);
+});
+
+test('output that cannot carry a proof is refused, and the hint names the proxy', async () => {
+  const { box } = await dpopLogin();
   for (const command of [
     'token --format header',
     'token --format header-json',
@@ -58,11 +70,24 @@ test('each format gives a proof, prints the token, or names the proxy', async ()
   ]) {
     await box.fails(command, 2, /bound to a key.*\n.*proxy/, { input: 'protocol=https\nhost=git.example\n' });
   }
-  await box.ok('token --id-token --format kubectl');
-  expect([box.record().version, (await box.out('whoami --json')).includes(box.record().dpopKey.d)]).toEqual([2, false]);
 });
 
-test('a nonce is answered with a new client assertion, and a provider that demands DPoP gets its hint', async () => {
+test('the ID token of a DPoP login needs no proof', async () => {
+  const { box } = await dpopLogin();
+  await box.ok('token --id-token --format kubectl');
+});
+
+test('a DPoP login is stored as a version 2 record', async () => {
+  const { box } = await dpopLogin();
+  expect(box.record().version).toBe(2);
+});
+
+test('whoami does not show the DPoP private key', async () => {
+  const { box } = await dpopLogin();
+  expect(await box.out('whoami --json')).not.toContain(box.record().dpopKey.d);
+});
+
+async function demandingDpop() {
   const { privateKey, publicKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
   const proof = {
     token_endpoint_auth_method: 'private_key_jwt',
@@ -80,18 +105,33 @@ test('a nonce is answered with a new client assertion, and a provider that deman
     '--client-key',
     box.file('key.pem', privateKey.export({ format: 'pem', type: 'pkcs8' })),
   ];
-  const job = ['token', '--json', '--flow', 'client-credentials', ...client];
-  await box.fails(job, 1, /hint: .*--dpop/);
+  return { box, client, job: ['token', '--json', '--flow', 'client-credentials', ...client] };
+}
+
+test('a request that is repeated with a nonce has a new client assertion', async () => {
+  const { box, job } = await demandingDpop();
   expect((await box.json([...job, '--dpop'])).token_type).toBe('DPoP');
+});
+
+test('client credentials at a provider that demands DPoP get the --dpop hint', async () => {
+  const { box, job } = await demandingDpop();
+  await box.fails(job, 1, /hint: .*--dpop/);
+});
+
+test('a device login at a provider that demands DPoP gets the --dpop hint', async () => {
+  const { box, client } = await demandingDpop();
   const login = box.run(['login', '--json', ...client]);
   await approveAnnounced(login.child);
   expect((await login).stderr).toMatch(/hint: .*--dpop/);
 });
 
-test("Okta's demand names the app's setting, and a Bearer token from a --dpop login is as any other", async () => {
+test("Okta's demand for DPoP names the app's setting", async () => {
   const okta = await simulate(DIALECTS.okta);
   okta.sim.next('poll', refuse('invalid_dpop_proof', 'The DPoP proof JWT header is missing.'));
   await okta.box.fails(okta.sim.login, 1, /--dpop.*Require Demonstrating/);
+});
+
+test('a Bearer token from a --dpop login needs no proof', async () => {
   const { box } = await loggedIn({}, '--dpop');
   expect(await box.out('token --format header')).toBe(
     `Authorization: Bearer ${await box.out('exec -- node -p process.env.AGENT_TOKEN')}`,

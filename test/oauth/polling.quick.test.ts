@@ -34,13 +34,18 @@ test.for([
   expect(waits(sim)).toEqual(expected);
 });
 
-test('the interval counts from the last reply, and Retry-After may be a date', async () => {
+test('the interval counts from the last response', async () => {
   const { box, sim } = await onFakeClock();
   sim.next('poll', () => box.advance(8000) ?? PENDING);
+  await box.ok(sim.login);
+  expect(waits(sim)).toEqual([5.5, 13.5]);
+});
+
+test('Retry-After may be a date', async () => {
+  const { box, sim } = await onFakeClock();
   sim.next('poll', () => ({ status: 503, headers: { 'retry-after': new Date(box.now() + 100_000).toUTCString() } }));
   await box.ok(sim.login);
-  expect(waits(sim).slice(0, 2)).toEqual([5.5, 13.5]);
-  expect(waits(sim)[2]).toBeGreaterThan(100);
+  expect(waits(sim)[1]).toBeGreaterThan(100);
 });
 
 test.for([

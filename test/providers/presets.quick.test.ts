@@ -89,12 +89,22 @@ describe("Entra's tenant aliases", () => {
   });
 });
 
-test("Entra is asked for the app's own API by its bare id, and for the app's own signing key", async () => {
+async function entraLoginForOwnApi() {
   const { box, sim, login } = await speaking('entra');
   sim.amend('poll', { scope: 'api://cli/access' });
-  expect((await box.ok([...login, '--scope', 'api://cli/.default'])).stderr).not.toContain('warning');
+  const { stderr } = await box.ok([...login, '--scope', 'api://cli/.default']);
   await box.ok('refresh');
+  return { sim, stderr };
+}
+
+test("Entra is asked for the app's own API by its bare id", async () => {
+  const { sim, stderr } = await entraLoginForOwnApi();
+  expect(stderr).not.toContain('warning');
   for (const name of ['device', 'refresh']) expect(sim.sent(name)[0].fields.scope).toMatch(/ cli\/.default$/);
+});
+
+test("Entra is asked for the app's own signing key", async () => {
+  const { sim } = await entraLoginForOwnApi();
   expect(sim.sent('discovery').map(({ query }) => query)).toEqual(['?appid=cli']);
 });
 

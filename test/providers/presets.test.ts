@@ -79,14 +79,28 @@ test('Skillett on a terminal takes the key at a hidden prompt', async (context) 
   expect([tty.screen().includes('sk-typed-key'), await box.out('token')]).toEqual([false, 'sk-typed-key']);
 });
 
-test('GitHub Enterprise Server has its API under /api/v3, and a client secret lets logout revoke', async () => {
+async function gitHubEnterpriseLogin() {
   const paths = { ...DIALECTS.github.paths, userinfo: '/api/v3/user', revoke: '/api/v3/applications/cli/token' };
   const { box, sim } = await speaking('github', { hosts: undefined, paths });
   await box.ok([...sim.login, '--provider', 'github', '--client-secret-file', '-'], { input: 'client-secret\n' });
+  return { box, sim };
+}
+
+test('GitHub Enterprise Server has its API under /api/v3', async () => {
+  const { box } = await gitHubEnterpriseLogin();
   expect(await box.json('whoami --json')).toMatchObject({ subject: '7', scope: 'read:user repo' });
-  const token = await box.json('token --json');
+});
+
+test("GitHub's token type is normalised to Bearer", async () => {
+  const { box } = await gitHubEnterpriseLogin();
+  expect((await box.json('token --json')).token_type).toBe('Bearer');
+});
+
+test('a client secret lets logout revoke a GitHub token', async () => {
+  const { box, sim } = await gitHubEnterpriseLogin();
+  const token = await box.out('token');
   await box.ok('logout');
-  expect([token.token_type, sim.isLive(token.access_token)]).toEqual(['Bearer', false]);
+  expect(sim.isLive(token)).toBe(false);
 });
 
 test.for(['okta', 'auth0'])('%s on a custom domain is known by its discovery document', async (name) => {

@@ -13,11 +13,17 @@ const handler = (_incoming, response) => response.end('answered');
 
 beforeEach(needsPosix);
 
-test('one script runs with and without the proxy, and with it gets nothing that is or gives a token', async (context) => {
+const script = ['sh', '-c', `${CALL} "$AGENT_API_URL/x"; echo; env; devlogin token; exit 9`];
+
+test('a script written for the proxy also runs without it', async (context) => {
+  needs(context, 'curl');
+  const { box } = await loginWithApi({ handler });
+  expect((await box.run(['exec', '--', ...script])).stdout).toMatch(/^answered\n/);
+});
+
+test('under --proxy, a script calls the API without any access to a token', async (context) => {
   needs(context, 'curl');
   const { box, sim } = await loginWithApi({ handler });
-  const script = ['sh', '-c', `${CALL} "$AGENT_API_URL/x"; echo; env; devlogin token; exit 9`];
-  expect((await box.run(['exec', '--', ...script])).stdout).toMatch(/^answered\n/);
   const env = {
     DEVLOGIN_CLIENT_SECRET: 'hunter2',
     ACTIONS_ID_TOKEN_REQUEST_TOKEN: 'hunter2',

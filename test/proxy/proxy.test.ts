@@ -15,7 +15,8 @@ async function proxied(options, ...flags) {
   return { ...world, proxy: await runProxy(world.box, flags) };
 }
 
-test('it adds the token, drops what must not cross, and logs no secret', async () => {
+/** Sends one request with headers that must not be forwarded, to an API that responds with a redirect. */
+async function redirected() {
   const handler = ({ url, headers }, response) => {
     const location = url.includes('away') ? 'https://other.example/x' : `http://${headers.host}/v1/next?a=1`;
     response
@@ -30,59 +31,103 @@ test('it adds the token, drops what must not cross, and logs no secret', async (
     'x-mine': '1',
     accept: 'a/b',
   };
-  const answer = await proxy.call('/v1/%69tems?q=private', { headers });
-  expect(answer.headers).toMatchObject({ location: `${proxy.url}/next?a=1`, 'x-kept': '1' });
-  expect([answer.headers['set-cookie'], answer.headers['x-hop']]).toEqual([undefined, undefined]);
+  const response = await proxy.call('/v1/%69tems?q=private', { headers });
+  return { sim, proxy, seen, api, response };
+}
+
+test('a redirect within the API is rewritten to the proxy', async () => {
+  const { proxy, response } = await redirected();
+  expect(response.headers.location).toBe(`${proxy.url}/next?a=1`);
+});
+
+test('a redirect to another host is returned unchanged', async () => {
+  const { proxy, seen } = await redirected();
   expect((await proxy.call('/v1/away')).headers.location).toBe('https://other.example/x');
-  expect([seen.length, seen[0].url]).toEqual([2, '/v1/items?q=private']);
+  expect(seen).toHaveLength(2);
+});
+
+test('a response loses only its cookies and hop-by-hop headers', async () => {
+  const { response } = await redirected();
+  expect(response.headers['x-kept']).toBe('1');
+  expect([response.headers['set-cookie'], response.headers['x-hop']]).toEqual([undefined, undefined]);
+});
+
+test('the API gets the normalised path with its query', async () => {
+  const { seen } = await redirected();
+  expect(seen.map(({ url }) => url)).toEqual(['/v1/items?q=private']);
+});
+
+test('the API gets the token with only the safe request headers', async () => {
+  const { seen, api } = await redirected();
   expect(seen[0].headers).toEqual({
     host: `127.0.0.1:${api.port}`,
     connection: 'keep-alive',
     accept: 'a/b',
     authorization: `Bearer ${seen[0].token}`,
   });
+});
+
+test('--verbose logs a request without any secret', async () => {
+  const { sim, proxy } = await redirected();
   await expect.poll(() => proxy.running.output.stderr).toContain('* GET /v1/%69tems 302\n');
   expect(
     [...sim.secrets, proxy.key, 'private'].filter((secret) => proxy.running.output.stderr.includes(secret)),
   ).toEqual([]);
 });
 
-test('a wrong key, host, origin, method or path never reaches the API', async () => {
-  const { proxy, seen, api } = await proxied(
-    {},
-    '--allow',
-    'GET /v1/issues/*',
-    '--allow',
-    '* /v1/ping',
-    '--allow',
-    'GET /admin',
-  );
-  const upgrade = { connection: 'upgrade', upgrade: 'websocket' };
-  for (const [status, path, options] of [
-    [401, '/v1/ping', { headers: { authorization: 'Bearer wrong' } }],
-    [401, '/v1/ping', { headers: { authorization: '', ...upgrade } }],
-    [403, '/v1/ping', { headers: { host: `evil.example:${proxy.port}` } }],
-    [403, '/v1/ping', { headers: { origin: 'https://evil.example', ...upgrade } }],
-    [403, '/v1/ping', { method: 'TRACE' }],
-    [403, '/v1/issues/1', { method: 'DELETE' }],
-    ...[
-      '/admin',
-      '/v1/ping/x',
-      '/v1/issues/../users',
-      '/v1/issues/%2E%2e/users',
-      '//other/v1/ping',
-      `${api.origin}/v1/ping`,
-    ].map((each) => [403, each]),
-  ]) {
-    const answer = await proxy.call(path, options);
-    expect([path, answer.status, Object.keys(JSON.parse(answer.text))]).toEqual([path, status, ['error', 'hint']]);
-  }
+const withRules = () => proxied({}, '--allow', 'GET /v1/issues/*', '--allow', '* /v1/ping', '--allow', 'GET /admin');
+const UPGRADE = { connection: 'upgrade', upgrade: 'websocket' };
+
+async function expectRefusal(proxy, status, path, options) {
+  const response = await proxy.call(path, options);
+  expect(response.status, path).toBe(status);
+  expect(Object.keys(JSON.parse(response.text)), path).toEqual(['error', 'hint']);
+}
+
+test('a request without the right key never reaches the API', async () => {
+  const { proxy, seen } = await withRules();
+  await expectRefusal(proxy, 401, '/v1/ping', { headers: { authorization: 'Bearer wrong' } });
+  await expectRefusal(proxy, 401, '/v1/ping', { headers: { authorization: '', ...UPGRADE } });
+  expect(seen).toEqual([]);
+});
+
+test('a request with a foreign Host or Origin never reaches the API', async () => {
+  const { proxy, seen } = await withRules();
+  await expectRefusal(proxy, 403, '/v1/ping', { headers: { host: `evil.example:${proxy.port}` } });
+  await expectRefusal(proxy, 403, '/v1/ping', { headers: { origin: 'https://evil.example', ...UPGRADE } });
+  expect(seen).toEqual([]);
+});
+
+test('a method that is not allowed never reaches the API', async () => {
+  const { proxy, seen, api } = await withRules();
+  await expectRefusal(proxy, 403, '/v1/ping', { method: 'TRACE' });
+  await expectRefusal(proxy, 403, '/v1/issues/1', { method: 'DELETE' });
   const [{ statusCode }] = await once(proxy.open(`127.0.0.1:${api.port}`, { method: 'CONNECT' }).end(), 'connect');
   expect([statusCode, seen]).toEqual([403, []]);
+});
+
+test('a path that is not allowed never reaches the API', async () => {
+  const { proxy, seen, api } = await withRules();
+  for (const path of [
+    '/admin',
+    '/v1/ping/x',
+    '/v1/issues/../users',
+    '/v1/issues/%2E%2e/users',
+    '//other/v1/ping',
+    `${api.origin}/v1/ping`,
+  ]) {
+    await expectRefusal(proxy, 403, path);
+  }
+  expect(seen).toEqual([]);
+});
+
+test('a request that a rule allows reaches the API', async () => {
+  const { proxy } = await withRules();
   expect((await proxy.call('/v1/ping', { method: 'PUT', body: 'hello' })).text).toBe('hello');
 });
 
-test('bodies stream both ways at once, headers come before any event, and a hang-up ends the request', async () => {
+/** Starts a request to an API that echoes its body, and leaves both directions open. */
+async function streaming() {
   let closed = false;
   const handler = (incoming, response) => {
     response.on('close', () => {
@@ -95,15 +140,24 @@ test('bodies stream both ways at once, headers come before any event, and a hang
   const request = proxy.open('/v1/events', { method: 'POST' }).on('error', () => {});
   request.write('first');
   const [response] = await once(request, 'response');
+  return { request, response, isClosed: () => closed };
+}
+
+test('bodies stream in both directions at once', async () => {
+  const { request, response } = await streaming();
   expect(String(await once(response, 'data'))).toBe('first');
   request.write('second');
   expect(String(await once(response, 'data'))).toBe('second');
-  request.destroy();
-  await expect.poll(() => closed).toBe(true);
 });
 
-test('a WebSocket passes, after a 401 too, and an offer of HTTP/2 is declined', async () => {
-  const { proxy, api, box, rejected, seen } = await proxied();
+test('a client that disconnects ends the request to the API', async () => {
+  const { request, isClosed } = await streaming();
+  request.destroy();
+  await expect.poll(isClosed).toBe(true);
+});
+
+test('a WebSocket passes through, even after a 401', async () => {
+  const { proxy, api, box, rejected } = await proxied();
   rejected.add(box.record().token.value);
   const verifyClient = ({ req }) => !rejected.has(req.headers.authorization.slice('Bearer '.length));
   const server = new WebSocketServer({ server: api.server, verifyClient });
@@ -117,7 +171,10 @@ test('a WebSocket passes, after a 401 too, and an offer of HTTP/2 is declined', 
   expect((await once(socket, 'message'))[0]).toHaveLength(3 * MIB);
   socket.terminate();
   await expect.poll(() => server.clients.size).toBe(0);
+});
 
+test('an upgrade to HTTP/2 is declined', async () => {
+  const { proxy, seen } = await proxied();
   const offer = await proxy.call('/v1/x', {
     method: 'POST',
     body: 'kept',
@@ -137,62 +194,94 @@ test('after a 401, one new token serves every waiting request, whatever its meth
     true,
     1,
   ]);
+});
 
+test('a body over 1 MiB is not sent again after a 401', async () => {
+  const { proxy, box, rejected } = await proxied();
   rejected.add(box.record().token.value);
   expect((await proxy.call('/v1/x', { method: 'POST', body: 'x'.repeat(MIB + 1) })).status).toBe(401);
   expect((await proxy.call('/v1/x')).status).toBe(200);
 });
 
-test('an API that refuses every token gets few, and its 401 loses the pointer to a login', async () => {
+test('an API that rejects every token causes only one refresh', async () => {
   const { proxy, sim, rejected } = await proxied();
   rejected.add('*');
   for (let index = 0; index < 20; index++) {
-    expect(await proxy.call('/v1/x')).toMatchObject({
-      status: 401,
-      text: 'no',
-      headers: { 'www-authenticate': 'Bearer error="invalid_token", scope="a"' },
-    });
+    expect(await proxy.call('/v1/x')).toMatchObject({ status: 401, text: 'no' });
   }
   expect(sim.sent('refresh')).toHaveLength(1);
 });
 
-test('it renews ahead of expiry, outlives an outage and sleep, and follows a logout and a new login', async () => {
-  const { proxy, box, sim, seen, api } = await proxied();
-  const status = async () => (await proxy.call('/v1/x')).status;
+test("the API's 401 loses its resource_metadata", async () => {
+  const { proxy, rejected } = await proxied();
+  rejected.add('*');
+  expect((await proxy.call('/v1/x')).headers['www-authenticate']).toBe('Bearer error="invalid_token", scope="a"');
+});
+
+const statusOf = async (proxy) => (await proxy.call('/v1/x')).status;
+
+test('the proxy refreshes the token before it expires', async () => {
+  const { box, sim } = await proxied();
   box.advance(9.5 * MINUTE);
   await expect.poll(() => sim.sent('refresh').length).toBe(1);
+});
 
+test('the proxy recovers from an outage after the machine slept', async () => {
+  const { proxy, box, sim } = await proxied();
   sim.always('refresh', { status: 500 });
   box.advance(8 * 60 * MINUTE);
   await expect.poll(async () => (await proxy.call('/v1/x')).text).toMatch(/is failing.*Try again later/);
-  expect(await status()).toBe(503);
+  expect(await statusOf(proxy)).toBe(503);
   sim.always('refresh', undefined);
-  await expect.poll(status).toBe(200);
+  await expect.poll(() => statusOf(proxy)).toBe(200);
+});
 
+test('after a logout, the proxy responds with 503 until the next login', async () => {
+  const { proxy, box } = await proxied();
   await box.ok('logout --no-revoke');
-  await expect.poll(status).toBe(503);
+  await expect.poll(() => statusOf(proxy)).toBe(503);
   await box.ok('login');
-  await expect.poll(status).toBe(200);
-  await box.ok('login');
-  await expect.poll(async () => (await status()) && seen.at(-1).token).toBe(box.record().token.value);
+  await expect.poll(() => statusOf(proxy)).toBe(200);
+});
 
+test("the proxy switches to a new login's token", async () => {
+  const { proxy, box, seen } = await proxied();
+  await box.ok('login');
+  await expect.poll(async () => (await statusOf(proxy)) && seen.at(-1).token).toBe(box.record().token.value);
+});
+
+test('the proxy does not use a login while it is for another API', async () => {
+  const { proxy, box, api } = await proxied();
   await box.ok('login --api-url https://other.example');
   await expect.poll(async () => (await proxy.call('/v1/x')).text).toMatch(/now for another API/);
   await box.ok(`login --api-url ${api.origin}/v1`);
-  api.close();
-  await expect.poll(status).toBe(502);
+  await expect.poll(() => statusOf(proxy)).toBe(200);
 });
 
-test("the API is reached through the company's proxy and root certificate", async () => {
+test('an API that is down gives 502', async () => {
+  const { proxy, api } = await proxied();
+  api.close();
+  await expect.poll(() => statusOf(proxy)).toBe(502);
+});
+
+async function apiBehindHttpProxy() {
   const box = sandbox({ AGENT_TOKEN: 'abc' });
   const tls = certificate(box, ['DNS:api.example']);
   const { port } = await serve(
     ({ headers }, response) => response.end(`${headers.host} ${headers.authorization}`),
     tls,
   );
-  const options = { env: { HTTPS_PROXY: await tunnelTo(port) } };
+  return { box, tls, options: { env: { HTTPS_PROXY: await tunnelTo(port) } } };
+}
+
+test('an API with an untrusted certificate gives 502, which names --ca-file', async () => {
+  const { box, options } = await apiBehindHttpProxy();
   const untrusting = await runProxy(box, ['--api-url', 'https://api.example'], options);
   expect(await untrusting.call('/')).toMatchObject({ status: 502, text: expect.stringContaining('--ca-file') });
+});
+
+test('the API is reached through an HTTP proxy, with the root certificate from --ca-file', async () => {
+  const { box, tls, options } = await apiBehindHttpProxy();
   const proxy = await runProxy(box, ['--api-url', 'https://api.example', '--ca-file', tls.path], options);
   expect([proxy.url, (await proxy.call('/')).text]).toEqual([
     `http://127.0.0.1:${proxy.port}`,
@@ -200,41 +289,75 @@ test("the API is reached through the company's proxy and root certificate", asyn
   ]);
 });
 
-test('the socket and the key file are private, the key stays, and the socket goes at exit', async (context) => {
-  needsPosix(context);
-  const { box } = await loginWithApi();
-  const flags = ['--socket', 'api.sock', '--key-file', 'key'];
-  const killed = await runProxy(box, flags);
-  await box.fails(['proxy', ...flags], 2, /in use/);
-  killed.running.child.kill('SIGKILL');
-  await killed.running;
+const SOCKET_FLAGS = ['--socket', 'api.sock', '--key-file', 'key'];
 
-  const { socket, key, call, running } = await runProxy(box, flags);
-  const keyFile = join(box.home, 'key');
-  expect([statSync(socket).mode & 0o777, statSync(keyFile).mode & 0o777]).toEqual([0o600, 0o600]);
-  expect([key, readFileSync(keyFile, 'utf8').trim()]).toEqual([killed.key, killed.key]);
-  expect(
-    (await call('/v1/x', { createConnection: () => connect(socket), agent: undefined, headers: { host: 'localhost' } }))
-      .status,
-  ).toBe(200);
+async function onSocket(context) {
+  needsPosix(context);
+  const { box, proxy } = await proxied({}, ...SOCKET_FLAGS);
+  return { box, proxy, keyFile: join(box.home, 'key') };
+}
+
+async function restartAfterKill(box, { running }) {
+  running.child.kill('SIGKILL');
+  await running;
+  return runProxy(box, SOCKET_FLAGS);
+}
+
+test('the socket and the key file are private', async (context) => {
+  const { proxy, keyFile } = await onSocket(context);
+  expect([statSync(proxy.socket).mode & 0o777, statSync(keyFile).mode & 0o777]).toEqual([0o600, 0o600]);
+});
+
+test('a socket that is in use is refused', async (context) => {
+  const { box } = await onSocket(context);
+  await box.fails(['proxy', ...SOCKET_FLAGS], 2, /in use/);
+});
+
+test('the socket of a killed proxy is replaced', async (context) => {
+  const { box, proxy } = await onSocket(context);
+  const { socket, call } = await restartAfterKill(box, proxy);
+  const overSocket = { createConnection: () => connect(socket), agent: undefined, headers: { host: 'localhost' } };
+  expect((await call('/v1/x', overSocket)).status).toBe(200);
+  expect(statSync(socket).mode & 0o777).toBe(0o600);
+});
+
+test('--key-file keeps the key across restarts', async (context) => {
+  const { box, proxy, keyFile } = await onSocket(context);
+  const { key } = await restartAfterKill(box, proxy);
+  expect([key, readFileSync(keyFile, 'utf8').trim()]).toEqual([proxy.key, proxy.key]);
+});
+
+test('the socket is removed at exit', async (context) => {
+  const { running, socket } = (await onSocket(context)).proxy;
   running.child.kill('SIGTERM');
   expect([(await running).code, existsSync(socket)]).toEqual([143, false]);
-  await box.fails('proxy --socket key', 2, /not a socket/);
-  await box.fails('proxy --socket absent/api.sock', 2, /its folder does not exist/);
 });
 
-test('wrong use is said before anything listens', async () => {
-  const box = sandbox();
-  await box.fails('proxy --api-url https://api.example', 4, /not logged in/);
-  box.env.AGENT_TOKEN = 'abc';
-  await box.fails('proxy', 2, /no API to serve/);
-  await box.fails('proxy --api-url http://api.example', 2, /HTTPS/);
-  await box.fails('proxy --api-url https://api.example --allow /v1', 2, /not a rule/);
-  await box.fails('exec --allow x -- true', 2, /need --proxy/);
-  await box.fails('exec --proxy --keep-fresh -- true', 2, /cannot be used with/);
+test.for([
+  ['an ordinary file', 'plain', /not a socket/],
+  ['in a folder that does not exist', 'absent/api.sock', /its folder does not exist/],
+])('a --socket that is %s is a usage error', async ([, path, message], context) => {
+  needsPosix(context);
+  const { box } = await loginWithApi();
+  box.file('plain', 'text');
+  await box.fails(`proxy --socket ${path}`, 2, message);
 });
 
-test('an answer that is cut short is seen to be', async () => {
+test('without a login, the proxy exits 4 before it listens', async () => {
+  await sandbox().fails('proxy --api-url https://api.example', 4, /not logged in/);
+});
+
+test.for([
+  ['proxy', /no API to serve/],
+  ['proxy --api-url http://api.example', /HTTPS/],
+  ['proxy --api-url https://api.example --allow /v1', /not a rule/],
+  ['exec --allow x -- true', /need --proxy/],
+  ['exec --proxy --keep-fresh -- true', /cannot be used with/],
+])('`devlogin %s` is a usage error', async ([command, message]) => {
+  await sandbox({ AGENT_TOKEN: 'abc' }).fails(command, 2, message);
+});
+
+test('a truncated response reaches the client as an error', async () => {
   const { proxy } = await proxied({
     handler: (_incoming, response) => response.write('half', () => response.destroy()),
   });

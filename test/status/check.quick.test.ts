@@ -21,13 +21,18 @@ test('client credentials are checked by asking again, and not by userinfo', asyn
   expect([sim.sent('client').length, sim.sent('userinfo')]).toEqual([2, []]);
 });
 
-test('doctor only warns of a grant that is not listed, or of discovery that is gone, while the login works', async () => {
+test('doctor only warns of a grant that is not listed, while the login works', async () => {
   const { box, sim } = await simulate(
     { document: () => ({ grant_types_supported: ['refresh_token'] }) },
     { DEVLOGIN_CLIENT_SECRET: 'hunter2' },
   );
   await box.ok([...sim.login, '--flow', 'client-credentials']);
   expect(await box.out('doctor')).toMatch(/^warn +grant/m);
+});
+
+test('doctor only warns of a missing discovery document, while the login works', async () => {
+  const { box, sim } = await simulate({}, { DEVLOGIN_CLIENT_SECRET: 'hunter2' });
+  await box.ok([...sim.login, '--flow', 'client-credentials']);
   sim.always('discovery', { status: 404 });
   expect(await box.out('doctor')).toMatch(/^warn +discovery/m);
 });
@@ -38,9 +43,8 @@ test('doctor passes a pasted token whose issuer is out of reach', async () => {
   expect(await box.out('doctor')).toMatch(/^ok +login/m);
 });
 
-test('logout heeds --revocation-endpoint, and refuses flags that it would ignore before it deletes', async () => {
+test('logout refuses flags that it would ignore, before it deletes anything', async () => {
   const { box, sim } = await loggedIn({ document: () => ({ revocation_endpoint: undefined }) });
-  const { refreshToken } = box.record();
   const flag = `--revocation-endpoint ${sim.urls.revoke}`;
   for (const flags of [
     `${flag} --all`,
@@ -54,7 +58,13 @@ test('logout heeds --revocation-endpoint, and refuses flags that it would ignore
   ]) {
     await box.fails(`logout ${flags}`, 2, /Nothing was deleted/);
   }
-  await box.ok(`logout --issuer ${sim.issuer} ${flag}`);
+  expect(sim.isLive(await box.out('token'))).toBe(true);
+});
+
+test('logout uses --revocation-endpoint', async () => {
+  const { box, sim } = await loggedIn({ document: () => ({ revocation_endpoint: undefined }) });
+  const { refreshToken } = box.record();
+  await box.ok(`logout --issuer ${sim.issuer} --revocation-endpoint ${sim.urls.revoke}`);
   expect(sim.isLive(refreshToken)).toBe(false);
 });
 

@@ -69,10 +69,9 @@ test('a new login is not overwritten by the old one, and a waiter sees the new s
   expect(other.isLive(await box.out('token'))).toBe(true);
 });
 
-test("a paused holder's lock is never taken, and a dead holder's is free at once", async (context) => {
+test("a paused holder's lock is never taken", async (context) => {
   needsPosix(context);
   const { box, sim } = await loggedIn({ refresh: 'keep' });
-  await box.ok([...sim.login, '-p', 'other']);
   const { running } = await refreshInFlight(box, sim);
   running.child.kill('SIGSTOP');
   const env = { FAKE_SLEEP: 'advance' };
@@ -80,17 +79,30 @@ test("a paused holder's lock is never taken, and a dead holder's is free at once
     env,
   });
   expect(sim.sent('refresh')).toHaveLength(1);
+});
+
+test('a paused holder blocks neither a valid token nor another profile', async (context) => {
+  needsPosix(context);
+  const { box, sim } = await loggedIn({ refresh: 'keep' });
+  await box.ok([...sim.login, '-p', 'other']);
+  const { running } = await refreshInFlight(box, sim);
+  running.child.kill('SIGSTOP');
   await box.ok('token');
   await box.ok('refresh -p other');
+});
 
+test("a dead holder's lock is free at once", async (context) => {
+  needsPosix(context);
+  const { box, sim } = await loggedIn({ refresh: 'keep' });
+  const { running } = await refreshInFlight(box, sim);
   running.child.kill('SIGKILL');
   await running;
   const before = box.offset();
-  await box.ok('refresh', { env });
+  await box.ok('refresh', { env: { FAKE_SLEEP: 'advance' } });
   expect(box.offset()).toBe(before);
 });
 
-test('behind a stuck holder, an unexpired token serves after 5 s, and an expired one waits the full time', async () => {
+test('behind a stuck holder, an unexpired token is printed after 5 s', async () => {
   const { box, sim } = await loggedIn();
   const { value } = box.record().token;
   await refreshInFlight(box, sim);
@@ -100,6 +112,12 @@ test('behind a stuck holder, an unexpired token serves after 5 s, and an expired
     stdout: `${value}\n`,
     stderr: expect.stringContaining('has not finished'),
   });
+});
+
+test('behind a stuck holder, a token that expires meanwhile waits the full time', async () => {
+  const { box, sim } = await loggedIn();
+  await refreshInFlight(box, sim);
+  const env = { FAKE_SLEEP: 'advance' };
   box.advance(box.record().token.expiresAt - box.now() - 3000);
   await box.fails('token', 6, /Gave up after 45 s/, { env });
 });

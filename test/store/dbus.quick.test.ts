@@ -72,11 +72,20 @@ test('a damaged message gives values or a RangeError, and never hangs', () => {
     }),
     { numRuns: 1500 },
   );
+});
+
+test('an array of empty structs is a RangeError', () => {
   expect(() => decode('a()', Buffer.from('0800000000000000', 'hex'))).toThrow(RangeError);
+});
+
+test('variants that are nested too deep are refused', () => {
   expect(() => decode('v', Buffer.from('\x01v\0'.repeat(100)))).toThrow(/too deep/);
 });
 
-test('padding and byte order are those of the specification', () => {
+test('padding is that of the specification', () => {
   expect(encode('ya{ss}', [7, [['k', 'v']]]).toString('hex')).toBe('070000000e000000010000006b000000010000007600');
+});
+
+test('big-endian values are decoded', () => {
   expect(decode('us', Buffer.from('00000102000000016100', 'hex'), false)).toEqual([258, 'a']);
 });

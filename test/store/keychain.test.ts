@@ -20,7 +20,16 @@ test('with no keychain, login exits 6 before it asks for a code, and names the f
   const { box, sim } = await simulate({}, { DEVLOGIN_STORE: undefined });
   await box.fails(sim.login, 6, /Secret Service.*\nhint: .*--store file/);
   expect([sim.requests, existsSync(box.dir)]).toEqual([[], false]);
-  await box.fails('token', 4, /not logged in/);
+});
+
+test('with no keychain and no profile, token is exit 4', async (context) => {
+  needsLinux(context);
+  await sandbox({ DEVLOGIN_STORE: undefined }).fails('token', 4, /not logged in/);
+});
+
+test('with no keychain, --store file works', async (context) => {
+  needsLinux(context);
+  const { box, sim } = await simulate({}, { DEVLOGIN_STORE: undefined });
   await box.ok([...sim.login, '--store', 'file']);
   expect((await box.json('token --json')).source).toBe('file');
 });
@@ -71,26 +80,37 @@ test('a keychain that has gone away is exit 6', async (context) => {
   await box.fails('token', 6, /Can't use the Secret Service/);
 });
 
-test('two config folders never share an entry, and two names for one folder do', async (context) => {
+test('two config folders never share an entry', async (context) => {
   const { box, keyring } = await inKeyring(context);
   const token = await box.out('token');
   await box.ok('login --with-token', { input: 'second', env: { DEVLOGIN_CONFIG_DIR: join(box.home, 'second') } });
-  symlinkSync(box.dir, join(box.home, 'link'));
-  expect(await box.out('token', { env: { DEVLOGIN_CONFIG_DIR: 'link/' } })).toBe(token);
+  expect(await box.out('token')).toBe(token);
   expect(keyring.secrets()).toHaveLength(2);
 });
 
-test('changing the store leaves nothing in the old one, and --store does not hide a login from logout', async (context) => {
+test('two names for one config folder share an entry', async (context) => {
+  const { box, keyring } = await inKeyring(context);
+  const token = await box.out('token');
+  symlinkSync(box.dir, join(box.home, 'link'));
+  expect(await box.out('token', { env: { DEVLOGIN_CONFIG_DIR: 'link/' } })).toBe(token);
+  expect(keyring.secrets()).toHaveLength(1);
+});
+
+test('changing the store leaves nothing in the old one', async (context) => {
   const { box, keyring } = await inKeyring(context);
   await box.ok('login --store file');
   expect([keyring.secrets(), box.config().profiles.default.store]).toEqual([[], 'file']);
   await box.ok('login --store keychain');
   expect(existsSync(box.recordPath())).toBe(false);
+});
+
+test('--store does not hide a login from logout', async (context) => {
+  const { box, keyring } = await inKeyring(context);
   await box.ok('logout --store file');
   expect(keyring.secrets()).toEqual([]);
 });
 
-test('AGENT_TOKEN and the file store work when the native module cannot load', async (context) => {
+function withoutNativeModule(context) {
   needsPosix(context);
   const box = sandbox();
   const copy = join(box.root, 'copy');
@@ -102,12 +122,25 @@ test('AGENT_TOKEN and the file store work when the native module cannot load', a
   const command = join(copy, 'bin/devlogin.cjs');
   // On Linux, only a bus that devlogin's own client can't reach is left to the module.
   box.env.DBUS_SESSION_BUS_ADDRESS = 'disabled:';
+  return { box, command };
+}
+
+test('the keychain is exit 6 when the native module cannot load', async (context) => {
+  const { box, command } = withoutNativeModule(context);
   await box.fails('login --with-token --store keychain', 6, /native module does not load/, {
     command,
     input: 'pasted',
   });
+});
+
+test('the file store works when the native module cannot load', async (context) => {
+  const { box, command } = withoutNativeModule(context);
   await box.ok('login --with-token', { command, input: 'pasted' });
   expect(await box.out('token', { command })).toBe('pasted');
+});
+
+test('AGENT_TOKEN works when the native module cannot load', async (context) => {
+  const { box, command } = withoutNativeModule(context);
   expect(await box.out('token', { command, env: { AGENT_TOKEN: 'given' } })).toBe('given');
 });
 
@@ -140,17 +173,22 @@ test('an entry with more attributes, as other clients make them, is replaced and
   expect(keyring.secrets()).toEqual([expect.stringContaining(await box.out('token'))]);
 });
 
-test('the bus is found in a list of addresses, as an abstract socket, and with no variable at all', async (context) => {
+test('the bus is found in a list of addresses', async (context) => {
   const { box, keyring } = await inKeyring(context);
   await box.ok('token', {
     env: { DBUS_SESSION_BUS_ADDRESS: `nonce-tcp:host=localhost;unix:guid=1,path=${keyring.home}%2fbus` },
   });
+});
 
-  const abstract = await inKeyring(context, { listen: `unix:abstract=${box.root}` });
-  await abstract.box.ok('refresh');
+test('the bus is found at an abstract socket', async (context) => {
+  const { box } = await inKeyring(context, { listen: `unix:abstract=${sandbox().root}` });
+  await box.ok('refresh');
+});
 
+test('the bus is found without DBUS_SESSION_BUS_ADDRESS', async (context) => {
   needsRoot(context);
   needs(context, 'unshare');
+  const { box, keyring } = await inKeyring(context);
   // A private /run, so that the user's own bus stays out of reach.
   const script = `mount -t tmpfs none /run && mkdir -p /run/user/0 && ln -s ${keyring.home}/bus /run/user/0/bus && devlogin token`;
   await box.ok(['--mount', 'sh', '-c', script], { command: 'unshare', env: { DBUS_SESSION_BUS_ADDRESS: undefined } });
@@ -187,11 +225,17 @@ test.for(['config', '.'])(
   },
 );
 
-test('a moved config folder keeps its login, and a copy does not share it', async (context) => {
+test('a copy of the config folder does not share the login', async (context) => {
   const { box } = await inKeyring(context);
   const env = { DEVLOGIN_CONFIG_DIR: join(box.root, 'elsewhere') };
   cpSync(box.dir, env.DEVLOGIN_CONFIG_DIR, { recursive: true });
   await box.fails('token', 4, /not logged in/, { env });
+});
+
+test('a moved config folder keeps its login', async (context) => {
+  const { box } = await inKeyring(context);
+  const env = { DEVLOGIN_CONFIG_DIR: join(box.root, 'elsewhere') };
+  cpSync(box.dir, env.DEVLOGIN_CONFIG_DIR, { recursive: true });
   rmSync(box.dir, { recursive: true });
   await box.ok('refresh', { env });
 });

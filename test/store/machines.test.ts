@@ -53,7 +53,7 @@ test("a dead holder's socket does not stop a process that has no sockets", async
   expect((await confined('refresh')).code).toBe(0);
 });
 
-test('with no way to lock, login fails before it asks for a code, and doctor agrees', async (context) => {
+test('with no lock method, login fails before it requests a code', async (context) => {
   const { box, sim } = await simulate();
   const confined = withoutSockets(context, box);
   expect(await confined(sim.login, brokenFlock(box))).toMatchObject({
@@ -61,6 +61,11 @@ test('with no way to lock, login fails before it asks for a code, and doctor agr
     stderr: expect.stringMatching(/Unix sockets don't work here.*flock failed.*\nhint: Install flock/),
   });
   expect([sim.requests, fs.existsSync(box.dir)]).toEqual([[], false]);
+});
+
+test('with no lock method, doctor fails the store check', async (context) => {
+  const box = sandbox();
+  const confined = withoutSockets(context, box);
   expect((await confined('doctor', brokenFlock(box))).stdout).toMatch(/FAIL +store +Can't take a lock/);
 });
 
@@ -72,7 +77,7 @@ function mounted(context, box, path, mode) {
   return (args) => box.run(['--mount', 'sh', '-c', script, path, ...words(args)], { command: 'unshare' });
 }
 
-test('a read-only config that means the same is enough, and one that does not says what to add', async (context) => {
+async function withReadOnlyConfig(context) {
   const { box, sim } = await simulate();
   const profile = { issuer: `${sim.issuer}/`, clientId: 'cli', scope: 'write, read', store: 'file' };
   const run = mounted(
@@ -81,12 +86,25 @@ test('a read-only config that means the same is enough, and one that does not sa
     box.file('config/config.json', JSON.stringify({ profiles: { default: profile } })),
     'ro',
   );
+  return { box, sim, run };
+}
+
+test('a login that must change a read-only config says what to add, before any request', async (context) => {
+  const { sim, run } = await withReadOnlyConfig(context);
   expect(await run('login --audience billing')).toMatchObject({
     code: 6,
     stderr: expect.stringContaining('edit it yourself: set "profiles"."default"."audience": "billing".'),
   });
   expect(sim.requests).toEqual([]);
+});
+
+test('doctor fails settings that a read-only config cannot take', async (context) => {
+  const { run } = await withReadOnlyConfig(context);
   expect((await run('doctor --audience billing')).stdout).toMatch(/FAIL +store +Can't write/);
+});
+
+test('a read-only config with equivalent settings is enough', async (context) => {
+  const { sim, run } = await withReadOnlyConfig(context);
   for (const args of [
     'login',
     [...sim.login, '--flow', 'device', '--scope', 'read,write'],
@@ -96,6 +114,11 @@ test('a read-only config that means the same is enough, and one that does not sa
   ]) {
     expect(await run(args)).toMatchObject({ code: 0 });
   }
+});
+
+test('`profile remove` keeps the login when the config is read-only', async (context) => {
+  const { box, run } = await withReadOnlyConfig(context);
+  expect((await run('login')).code).toBe(0);
   expect((await run('profile remove default')).code).toBe(6);
   await box.ok('token');
 });
@@ -130,14 +153,19 @@ function asUser(context, box) {
 const owners = (folder) =>
   new Set(['', ...fs.readdirSync(folder, { recursive: true })].map((name) => fs.lstatSync(join(folder, name)).uid));
 
-test("root leaves only the user's own files in the user's folder, and follows none of their links", async (context) => {
+test("root leaves only the user's own files in the user's folder", async (context) => {
   const { box, sim } = await simulate();
   const user = asUser(context, box);
   await box.ok(sim.login);
   await box.ok('refresh');
   expect(owners(box.dir)).toEqual(new Set([USER]));
   expect((await user('refresh')).code).toBe(0);
+});
 
+test("root follows none of the user's links", async (context) => {
+  const { box, sim } = await simulate();
+  asUser(context, box);
+  await box.ok(sim.login);
   const secret = join(box.root, 'root only');
   fs.mkdirSync(secret, { mode: 0o700 });
   for (const path of [join(box.dir, 'tokens'), box.dir]) {
@@ -172,8 +200,7 @@ test.for(['tokens/login-default.json', 'locks/login-default.lock'])(
   },
 );
 
-test('client credentials need no HOME and no passwd entry', async (context) => {
-  const { box, sim } = await simulate();
+function withoutHome(context, box, sim) {
   const user = asUser(context, box);
   const homeless = { HOME: undefined, DEVLOGIN_CONFIG_DIR: undefined };
   const job = {
@@ -182,10 +209,26 @@ test('client credentials need no HOME and no passwd entry', async (context) => {
     DEVLOGIN_ISSUER: sim.issuer,
     DEVLOGIN_CLIENT_ID: 'job',
   };
+  return { user, homeless, job };
+}
+
+test('client credentials need no HOME and no passwd entry', async (context) => {
+  const { box, sim } = await simulate();
+  const { user, job } = withoutHome(context, box, sim);
   for (const command of ['token', 'whoami', 'exec -- true', 'doctor']) {
     expect(await user(command, { ...job, DEVLOGIN_CLIENT_SECRET: 'hunter2' })).toMatchObject({ code: 0 });
   }
+});
+
+test('without HOME, a missing client secret is reported as such', async (context) => {
+  const { box, sim } = await simulate();
+  const { user, job } = withoutHome(context, box, sim);
   expect(await user('token', job)).toMatchObject({ code: 2, stderr: expect.stringContaining('no secret') });
+});
+
+test('without HOME, a stored login is a usage error that says to set it', async (context) => {
+  const { box, sim } = await simulate();
+  const { user, homeless } = withoutHome(context, box, sim);
   expect(await user('token', homeless)).toMatchObject({ code: 2, stderr: expect.stringContaining('Set HOME') });
 });
 
@@ -196,32 +239,55 @@ test('git offers only the config for commit', async (context) => {
   expect(await box.out('status --porcelain --untracked-files=all', { command: 'git' })).toBe('?? config/config.json');
 });
 
-test('every endless file is cut off, and a pipe still works', async (context) => {
-  needsLinux(context);
-  const { box, sim } = await loggedIn();
-  for (const flag of ['--client-secret-file', '--client-key', '--client-assertion-file']) {
+test.for(['--client-secret-file', '--client-key', '--client-assertion-file'])(
+  'an endless %s is cut off',
+  async (flag, context) => {
+    needsLinux(context);
+    const { box } = await loggedIn();
     await box.fails(['login', flag, '/dev/zero'], 2, new RegExp(`${flag}: it is larger than 4 MiB`));
-  }
-  await box.fails('login --issuer https://localhost:1 --client-id cli --ca-file /dev/zero', 2, /larger than 4 MiB/);
-  expect((await box.shell(String.raw`devlogin login --client-secret-file <(printf '\xef\xbb\xbfpiped')`)).code).toBe(0);
-  expect(sim.sent('poll').at(-1).headers.authorization).toBe(`Basic ${btoa('cli:piped')}`);
-  for (const [path, code, limit] of [
-    [box.recordPath(), 6, /32 MiB/],
-    [join(box.dir, 'config.json'), 2, /64 MiB/],
-  ]) {
-    fs.rmSync(path);
-    fs.symlinkSync('/dev/zero', path);
-    await box.fails('token', code, limit);
-  }
+  },
+);
+
+test('an endless --ca-file is cut off', async (context) => {
+  needsLinux(context);
+  const { box, sim } = await simulate();
+  await box.fails(
+    `login --issuer https://localhost:${sim.port} --client-id cli --ca-file /dev/zero`,
+    2,
+    /larger than 4 MiB/,
+  );
 });
 
-test('nesting beyond reason is a clear error in a config and in a record', async () => {
-  const deep = `${'['.repeat(50_000)}${']'.repeat(50_000)}`;
+test.for([
+  ['tokens/login-default.json', 6, /32 MiB/],
+  ['config.json', 2, /64 MiB/],
+])('an endless %s is cut off', async ([name, code, limit], context) => {
+  needsLinux(context);
+  const { box } = await loggedIn();
+  const path = join(box.dir, name);
+  fs.rmSync(path);
+  fs.symlinkSync('/dev/zero', path);
+  await box.fails('token', code, limit);
+});
+
+test('--client-secret-file may be a pipe', async (context) => {
+  needsLinux(context);
+  const { box, sim } = await loggedIn();
+  expect((await box.shell(String.raw`devlogin login --client-secret-file <(printf '\xef\xbb\xbfpiped')`)).code).toBe(0);
+  expect(sim.sent('poll').at(-1).headers.authorization).toBe(`Basic ${btoa('cli:piped')}`);
+});
+
+const deep = `${'['.repeat(50_000)}${']'.repeat(50_000)}`;
+
+test('a config that is nested too deep is a usage error', async () => {
   for (const text of [`{"mine":${deep}}`, `// note\n{"mine":${deep}}`, `{"profiles":${deep}}`, '['.repeat(50_000)]) {
     const box = sandbox();
     box.file('config/config.json', text);
     await box.fails('login --with-token', 2, /nested more than 1000 deep/, { input: 'abc' });
   }
+});
+
+test('a record that is nested too deep is reported as damaged', async () => {
   const { box } = await loggedIn();
   box.file(
     'config/tokens/login-default.json',

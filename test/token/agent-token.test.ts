@@ -17,23 +17,34 @@ test('AGENT_TOKEN needs no config, keychain or network', async (context) => {
   expect(await box.out('exec -- printenv AGENT_TOKEN')).toBe('from-ci');
 });
 
-test('an expired JWT gives exit 4, and two lines are no token', async () => {
+test('an expired JWT in AGENT_TOKEN is exit 4', async () => {
   const box = sandbox({ AGENT_TOKEN: fakeJwt({ exp: 1 }) });
   for (const command of ['token', 'whoami', 'exec -- true']) await box.fails(command, 4, /AGENT_TOKEN expired/);
+});
+
+test('an AGENT_TOKEN of two lines is a usage error', async () => {
+  const box = sandbox();
   await box.fails('token', 2, /AGENT_TOKEN holds a line break/, { env: { AGENT_TOKEN: 'a\nb' } });
 });
 
-test('whoami marks its claims as unverified, and sends it nowhere', async () => {
+test('whoami marks the claims of AGENT_TOKEN as unverified', async () => {
   const { box, sim } = await loggedIn();
   const env = { AGENT_TOKEN: fakeJwt({ iss: sim.issuer, sub: 'robot' }) };
-  const requests = sim.requests.length;
   expect(await box.out('whoami --check', { env })).toMatch(/User +robot \(unverified\)/);
   const { stdout, stderr } = await box.ok('whoami --json', { env });
   expect(JSON.parse(stdout)).toMatchObject({ profile: null, source: 'env', subject: 'robot', refreshable: false });
-  expect([stderr, sim.requests.length]).toEqual([expect.stringContaining('unverified'), requests]);
+  expect(stderr).toContain('unverified');
 });
 
-test('flags beat it, a blank one is unset, and commands on the stored login say that it hides it', async () => {
+test('whoami sends AGENT_TOKEN nowhere', async () => {
+  const { box, sim } = await loggedIn();
+  const env = { AGENT_TOKEN: fakeJwt({ iss: sim.issuer, sub: 'robot' }) };
+  const requests = sim.requests.length;
+  for (const command of ['whoami --check', 'whoami --json']) await box.ok(command, { env });
+  expect(sim.requests).toHaveLength(requests);
+});
+
+test('a flag that selects a stored token overrides AGENT_TOKEN', async () => {
   const { box } = await loggedIn();
   const env = { AGENT_TOKEN: 'from-ci' };
   for (const flags of [
@@ -46,8 +57,21 @@ test('flags beat it, a blank one is unset, and commands on the stored login say 
   ]) {
     expect((await box.json(`token --json ${flags}`, { env })).source).toBe('file');
   }
-  expect(await box.out('token', { env: { ...env, DEVLOGIN_PROFILE: 'default' } })).toBe('from-ci');
+});
+
+test('DEVLOGIN_PROFILE does not override AGENT_TOKEN', async () => {
+  const { box } = await loggedIn();
+  expect(await box.out('token', { env: { AGENT_TOKEN: 'from-ci', DEVLOGIN_PROFILE: 'default' } })).toBe('from-ci');
+});
+
+test('a blank AGENT_TOKEN counts as unset', async () => {
+  const { box } = await loggedIn();
   expect(await box.out('token', { env: { AGENT_TOKEN: ' ' } })).toBe(box.record().token.value);
+});
+
+test('commands on the stored login warn that AGENT_TOKEN hides it', async () => {
+  const { box } = await loggedIn();
+  const env = { AGENT_TOKEN: 'from-ci' };
   for (const command of ['login', 'refresh', 'logout']) {
     expect((await box.ok(command, { env })).stderr).toMatch(/AGENT_TOKEN is set, and hides the stored login/);
   }

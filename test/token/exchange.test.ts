@@ -3,7 +3,7 @@ import { generateKeyPairSync } from 'node:crypto';
 import { once } from 'node:events';
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { fakeJwt, MINUTE, needsPython, PYTHON, sandbox } from '../support/sandbox';
 import { realProvider, serve } from '../support/servers';
 import { refuse, signJwt, simulate } from '../support/simulation';
@@ -11,28 +11,32 @@ import { refuse, signJwt, simulate } from '../support/simulation';
 const EXCHANGE = 'urn:ietf:params:oauth:grant-type:token-exchange';
 const FIELD = { 'token-exchange': 'subject_token', 'jwt-bearer': 'assertion' };
 
-test.for(Object.keys(FIELD))(
-  "%s presents the GitHub Actions job's identity, with no client, login or home",
-  async (flow) => {
-    const { box, sim } = await simulate();
-    const identity = fakeJwt({ sub: 'repo:org/app' });
-    const asked = [];
-    const actions = await serve(
-      ({ url }, response) => asked.push(url) && response.end(JSON.stringify({ value: identity })),
-    );
-    const job = {
-      DEVLOGIN_FLOW: flow,
-      DEVLOGIN_ISSUER: sim.issuer,
-      DEVLOGIN_STORE: undefined,
-      DEVLOGIN_CONFIG_DIR: undefined,
-      HOME: '/dev/null',
-    };
-    const env = {
-      ...job,
-      ACTIONS_ID_TOKEN_REQUEST_URL: actions.origin,
-      ACTIONS_ID_TOKEN_REQUEST_TOKEN: 'runner',
-      DEVLOGIN_ASSERTION_AUDIENCE: 'sts',
-    };
+async function inGitHubActions(flow) {
+  const { box, sim } = await simulate();
+  const identity = fakeJwt({ sub: 'repo:org/app' });
+  const asked = [];
+  const actions = await serve(
+    ({ url }, response) => asked.push(url) && response.end(JSON.stringify({ value: identity })),
+  );
+  const job = {
+    DEVLOGIN_FLOW: flow,
+    DEVLOGIN_ISSUER: sim.issuer,
+    DEVLOGIN_STORE: undefined,
+    DEVLOGIN_CONFIG_DIR: undefined,
+    HOME: '/dev/null',
+  };
+  const env = {
+    ...job,
+    ACTIONS_ID_TOKEN_REQUEST_URL: actions.origin,
+    ACTIONS_ID_TOKEN_REQUEST_TOKEN: 'runner',
+    DEVLOGIN_ASSERTION_AUDIENCE: 'sts',
+  };
+  return { box, sim, identity, asked, job, env };
+}
+
+describe.for(Object.keys(FIELD))('%s in GitHub Actions', (flow) => {
+  test("it presents the job's identity, with no client, login or home", async () => {
+    const { box, sim, identity, asked, env } = await inGitHubActions(flow);
     const before = readdirSync(box.root, { recursive: true });
     expect(sim.isLive(await box.out('token --scope deploy', { env }))).toBe(true);
     expect(sim.sent('client')[0].fields).toEqual({
@@ -43,14 +47,21 @@ test.for(Object.keys(FIELD))(
     });
     expect([asked[0], (await box.json('whoami --json', { env })).subject]).toEqual(['/?audience=sts', 'repo:org/app']);
     expect(readdirSync(box.root, { recursive: true })).toEqual(before);
+  });
 
+  test("a refusal names the job's subject, without its identity token", async () => {
+    const { box, sim, identity, env } = await inGitHubActions(flow);
     sim.next('client', refuse('invalid_grant', `no rule for ${identity}`));
     await box.fails('token', 1, /no rule for \[hidden\].*\nhint: .*"repo:org.app"/, { env });
-    await box.fails('token', 2, /--subject-token-file.*id-token: write/, { env: job });
-  },
-);
+  });
 
-test('a stored exchange at oidc-provider reads its file anew each time, and sends its proof and type', async () => {
+  test('a job without an identity is told how to get one', async () => {
+    const { box, job } = await inGitHubActions(flow);
+    await box.fails('token', 2, /--subject-token-file.*id-token: write/, { env: job });
+  });
+});
+
+test('a stored exchange at oidc-provider reads its subject token file for each request', async () => {
   const box = sandbox();
   const { provider, issuer } = await realProvider({
     clients: [{ client_id: 'job', client_secret: 'hunter2', grant_types: [EXCHANGE], response_types: [] }],

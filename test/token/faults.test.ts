@@ -80,11 +80,16 @@ test('with no network, the refresh is tried three times and the login is kept', 
   await box.ok('whoami');
 });
 
-test('a refusal of the client is not a dead login, and a dead one revives if the provider relents', async () => {
+test('a refusal of the client does not end the login', async () => {
   const { box, sim } = await expired();
-  sim.next('refresh', refuse('invalid_client', '', 401), refuse('invalid_grant', 'not from this network'));
+  sim.next('refresh', refuse('invalid_client', '', 401));
   await box.fails('token', 1, /invalid_client/);
   await box.ok('whoami');
+});
+
+test('a refused login works again once the provider accepts its refresh token', async () => {
+  const { box, sim } = await expired();
+  sim.next('refresh', refuse('invalid_grant', 'not from this network'));
   await box.fails('token', 4, /not from this network/);
   box.advance(MINUTE);
   await box.ok('token');

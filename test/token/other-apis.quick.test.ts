@@ -10,17 +10,23 @@ test("an audience given beside another resource is sent, even if it is the login
   const { box, sim } = await loggedIn({}, '--audience', 'orders');
   await box.ok('token --audience orders --resource urn:eu');
   await box.ok('token --resource urn:us');
-  expect(sim.sent('refresh').map(({ fields }) => [fields.audience, fields.resource])).toEqual([
-    ['orders', 'urn:eu'],
-    [undefined, 'urn:us'],
+  expect(sim.sent('refresh').map(({ fields: { audience, resource } }) => ({ audience, resource }))).toEqual([
+    { audience: 'orders', resource: 'urn:eu' },
+    { audience: undefined, resource: 'urn:us' },
   ]);
 });
 
-test('at most eight are kept, and the order of scopes does not matter', async () => {
+test('at most eight additional tokens are kept', async () => {
   const { box, sim } = await loggedIn();
   for (let index = 0; index < 10; index++) await box.ok(`token --scope a,s${index}`);
-  await box.ok('token --scope s9 --scope a');
   expect([box.record().others.length, sim.sent('refresh').length]).toEqual([8, 10]);
+});
+
+test('the order of scopes does not matter to the cache', async () => {
+  const { box, sim } = await loggedIn();
+  await box.ok('token --scope a,b');
+  await box.ok('token --scope b --scope a');
+  expect(sim.sent('refresh')).toHaveLength(1);
 });
 
 test.for([
@@ -37,22 +43,39 @@ test.for([
   await box.ok('refresh');
 });
 
-test('an opaque token gets a warning, and from Auth0 it shows that the audience was ignored', async () => {
+test('an opaque additional token gets a warning', async () => {
   expect((await (await loggedIn()).box.ok('token --audience billing')).stderr).toMatch(/can't confirm/);
+});
+
+test('an opaque token from Auth0 shows that the audience was ignored', async () => {
   const { box } = await loggedIn(DIALECTS.auth0);
   await box.fails('token --audience billing', 1, /not for billing/);
 });
 
-test('Entra picks the API by scope, and an API without consent does not end the login', async () => {
+test('Entra picks the API by scope', async () => {
   const { box, sim } = await loggedIn(DIALECTS.entra);
   sim.amend('refresh', { scope: 'api://billing/Read api://billing/Write' });
   await box.ok('token --scope api://billing/.default');
   sim.amend('refresh', { scope: 'api://billing/Read' });
   await box.fails('token --scope api://orders/Read', 1, /ignored the request/);
+});
+
+test('at Entra, --resource is a usage error that suggests --scope', async () => {
+  const { box } = await loggedIn(DIALECTS.entra);
+  await box.fails('token --resource urn:api', 2, /--scope api:/);
+});
+
+test('at Entra, an API without consent does not end the login', async () => {
+  const { box, sim } = await loggedIn(DIALECTS.entra);
   sim.next('refresh', refuse('invalid_grant', 'AADSTS65001: no consent'));
   await box.fails('token --scope api://payroll/Read', 1, /Consent is missing/);
-  await box.fails('token --resource urn:api', 2, /--scope api:/);
   await box.ok('whoami');
+});
+
+test("at Entra, a refresh after an additional token requests the login's own scope", async () => {
+  const { box, sim } = await loggedIn(DIALECTS.entra);
+  sim.amend('refresh', { scope: 'api://billing/Read' });
+  await box.ok('token --scope api://billing/.default');
   await box.ok('refresh');
   expect(sim.sent('refresh').at(-1).fields.scope).toBe('openid profile email offline_access');
 });

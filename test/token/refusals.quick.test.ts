@@ -53,17 +53,23 @@ test.for([
   await box.ok('whoami');
 });
 
-test('a refusal answers for 30 s, but refresh always asks', async () => {
+test('a refusal is remembered for 30 s', async () => {
   const { box, sim } = await refusing(refuse('invalid_grant', 'gone'));
   for (let caller = 0; caller < 20; caller++) await box.fails('token', 4, /gone/);
   expect(sim.sent('refresh')).toHaveLength(1);
-  await box.fails('refresh', 4, /gone/);
   box.advance(31_000);
   await box.fails('token', 4, /gone/);
-  expect(sim.sent('refresh')).toHaveLength(3);
+  expect(sim.sent('refresh')).toHaveLength(2);
 });
 
-test('a dead login is exit 4 when another API is asked for too', async () => {
+test('refresh sends a request even while a refusal is remembered', async () => {
+  const { box, sim } = await refusing(refuse('invalid_grant', 'gone'));
+  await box.fails('token', 4, /gone/);
+  await box.fails('refresh', 4, /gone/);
+  expect(sim.sent('refresh')).toHaveLength(2);
+});
+
+test('a revoked login is exit 4 for an additional token too', async () => {
   const { box } = await refusing(refuse('invalid_grant'));
   await box.fails('token --audience billing', 4, /refused the refresh token/);
 });

@@ -62,15 +62,25 @@ test('git gets the token for a saved host, and after a 401 a new one', async (co
   expect((await list()).stdout).toContain('refs/heads/main');
 });
 
-test('git-credential answers only over HTTPS, and only for saved hosts', async () => {
+const GIT_REQUEST = 'protocol=https\nhost=git.example.com:443\n\n';
+
+async function withGitHost() {
   const { box } = await loggedIn({}, '--git-host', 'https://Git.Example.com/team/');
   const ask = (input, operation = 'get') =>
     box.out(`git-credential ${operation}`, { input, env: { AGENT_TOKEN: 'not for git' } });
+  return { box, ask };
+}
+
+test('git-credential returns the stored token for a saved host', async () => {
+  const { box, ask } = await withGitHost();
   const { value, expiresAt } = box.record().token;
-  const request = 'protocol=https\nhost=git.example.com:443\n\n';
-  expect(await ask(request)).toBe(
+  expect(await ask(GIT_REQUEST)).toBe(
     `username=oauth2\npassword=${value}\npassword_expiry_utc=${Math.floor(expiresAt / 1000)}`,
   );
+});
+
+test('git-credential returns nothing for another host', async () => {
+  const { ask } = await withGitHost();
   for (const host of [
     'git.example.com:8443',
     'git.example.com.evil.example',
@@ -80,12 +90,22 @@ test('git-credential answers only over HTTPS, and only for saved hosts', async (
   ]) {
     expect(await ask(`protocol=https\nhost=${host}\n`)).toBe('');
   }
-  expect([
-    await ask(request.replace('https', 'http')),
-    await ask(request, 'store'),
-    await ask(request, 'capability'),
-  ]).toEqual(['', '', '']);
-  await ask(request.replace('\n\n', '\npassword=another\n'), 'erase');
+});
+
+test('git-credential returns nothing over plain HTTP', async () => {
+  const { ask } = await withGitHost();
+  expect(await ask(GIT_REQUEST.replace('https', 'http'))).toBe('');
+});
+
+test.for(['store', 'capability'])('git-credential %s prints nothing', async (operation) => {
+  const { ask } = await withGitHost();
+  expect(await ask(GIT_REQUEST, operation)).toBe('');
+});
+
+test('erase keeps the token when git names another password', async () => {
+  const { box, ask } = await withGitHost();
+  const { value } = box.record().token;
+  await ask(GIT_REQUEST.replace('\n\n', '\npassword=another\n'), 'erase');
   expect(box.record().token.value).toBe(value);
 });
 

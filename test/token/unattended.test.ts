@@ -67,31 +67,40 @@ test.for(['secret', 'key'])(
   },
 );
 
-test('a wrong secret is exit 1, and none at all is exit 2', async () => {
+test('a wrong client secret is exit 1', async () => {
   const { box, provider } = await withClient('secret');
   await box.fails('token', 1, /invalid_client/, { env: { ...job(provider.issuer), DEVLOGIN_CLIENT_SECRET: 'wrong' } });
+});
+
+test('a missing client secret is exit 2', async () => {
+  const { box, provider } = await withClient('secret');
   await box.fails('token', 2, /DEVLOGIN_CLIENT_SECRET.*id-token: write/, { env: job(provider.issuer) });
 });
 
-test('an assertion file is read anew for each request, and no scope is sent by default', async () => {
+async function twoAssertionRequests() {
   const { box, sim } = await simulate();
   await box.ok([...sim.login, '--flow', 'client-credentials', '--client-assertion-file', box.file('jwt', 'first\n')]);
   box.file('jwt', 'second\n');
   box.advance(11 * MINUTE);
   await box.ok('token');
-  expect(sim.sent('client').map(({ fields }) => [fields.client_assertion, fields.scope])).toEqual([
-    ['first', undefined],
-    ['second', undefined],
-  ]);
+  return sim.sent('client').map(({ fields }) => fields);
+}
+
+test('an assertion file is read again for each request', async () => {
+  expect((await twoAssertionRequests()).map((fields) => fields.client_assertion)).toEqual(['first', 'second']);
 });
 
-test("in GitHub Actions the job's identity is the assertion, and a mismatch shows its subject", async () => {
+test('client credentials send no scope by default', async () => {
+  expect((await twoAssertionRequests()).map((fields) => fields.scope)).toEqual([undefined, undefined]);
+});
+
+async function inGitHubActions() {
   const { box, sim } = await simulate(DIALECTS.entra);
   const identity = fakeJwt({ sub: 'repo:org/app:ref:refs/heads/main' });
   const asked = [];
   const actions = await serve(
     ({ url, headers }, response) =>
-      asked.push([url, headers.authorization]) && response.end(JSON.stringify({ value: identity })),
+      asked.push({ url, authorization: headers.authorization }) && response.end(JSON.stringify({ value: identity })),
   );
   const env = {
     ...job(sim.issuer),
@@ -100,23 +109,49 @@ test("in GitHub Actions the job's identity is the assertion, and a mismatch show
     ACTIONS_ID_TOKEN_REQUEST_URL: `${actions.origin}/?api-version=2`,
     ACTIONS_ID_TOKEN_REQUEST_TOKEN: 'runner',
   };
+  return { box, sim, identity, asked, env };
+}
+
+test('in GitHub Actions, the token is masked', async () => {
+  const { box, env } = await inGitHubActions();
   const { stdout, stderr } = await box.ok('token', { env });
   expect(stderr).toBe(`::add-mask::${stdout}`);
-  expect(asked).toEqual([['/?api-version=2&audience=api%3A%2F%2FAzureADTokenExchange', 'Bearer runner']]);
+});
+
+test("in GitHub Actions, the job's identity is the client assertion", async () => {
+  const { box, sim, identity, asked, env } = await inGitHubActions();
+  await box.ok('token', { env });
+  expect(asked).toEqual([
+    { url: '/?api-version=2&audience=api%3A%2F%2FAzureADTokenExchange', authorization: 'Bearer runner' },
+  ]);
   expect(sim.sent('client')[0].fields).toMatchObject({ client_assertion: identity, scope: 'api://billing/.default' });
+});
+
+test("in GitHub Actions, a federated credential that does not match shows the job's subject", async () => {
+  const { box, sim, env } = await inGitHubActions();
   for (const number of [70021, 700213]) {
     sim.next('client', refuse('invalid_client', `AADSTS${number}: no match`));
     await box.fails('token', 1, /federated credential.*"repo:org.app:ref:refs.heads.main"/, { env });
   }
 });
 
-test('each format is what its reader expects', async () => {
-  const token = fakeJwt({ exp: 4_102_444_800 });
+const token = fakeJwt({ exp: 4_102_444_800 });
+
+test.for([
+  ['raw', token],
+  ['header', `Authorization: Bearer ${token}`],
+  ['env', `AGENT_TOKEN=${token}`],
+])('--format %s prints the token in that form', async ([format, expected]) => {
+  expect(await sandbox({ AGENT_TOKEN: token }).out(`token --format ${format}`)).toBe(expected);
+});
+
+test('--format json is the same as --json', async () => {
   const box = sandbox({ AGENT_TOKEN: token });
-  expect(await box.out('token --format raw')).toBe(token);
-  expect(await box.out('token --format header')).toBe(`Authorization: Bearer ${token}`);
-  expect(await box.out('token --format env')).toBe(`AGENT_TOKEN=${token}`);
   expect(await box.out('token --format json')).toBe(await box.out('token --json'));
+});
+
+test('--format kubectl prints an ExecCredential of the requested apiVersion', async () => {
+  const box = sandbox({ AGENT_TOKEN: token });
   const apiVersion = 'client.authentication.k8s.io/v1beta1';
   expect(
     await box.json('token --format kubectl', { env: { KUBERNETES_EXEC_INFO: JSON.stringify({ apiVersion }) } }),
@@ -125,7 +160,15 @@ test('each format is what its reader expects', async () => {
     kind: 'ExecCredential',
     status: { token, expirationTimestamp: '2100-01-01T00:00:00Z' },
   });
+});
+
+test('--format env refuses a token that is not safe in an env file', async () => {
+  const box = sandbox();
   await box.fails('token --format env', 1, /not safe in an env file/, { env: { AGENT_TOKEN: '1|$(reboot)' } });
+});
+
+test('a percent sign is escaped in the GitHub Actions mask', async () => {
+  const box = sandbox();
   expect((await box.ok('token', { env: { AGENT_TOKEN: 'a%0Ab', GITHUB_ACTIONS: 'true' } })).stderr).toBe(
     '::add-mask::a%250Ab\n',
   );
