@@ -30,19 +30,15 @@ test.for(['file', 'keychain'])('a version 1 config and record open whole from th
     scope: 'openid read',
     expires_at: '2026-12-20T00:10:00Z',
   });
-  expect([await box.out('token'), await box.out('token --scope write'), await box.out('token --id-token')]).toEqual([
-    'own-token',
-    'other-token',
-    'id-token',
-  ]);
+  expect(await box.out('token')).toBe('own-token');
+  expect(await box.out('token --scope write')).toBe('other-token');
+  expect(await box.out('token --id-token')).toBe('id-token');
   sim.next('refresh', { body: { access_token: 'renewed' } });
   await box.ok('refresh');
   const [{ fields, headers }] = sim.sent('refresh');
-  expect([fields.refresh_token, fields.scope, headers.authorization]).toEqual([
-    'refresh-token',
-    'openid read',
-    `Basic ${btoa('cli:client-secret')}`,
-  ]);
+  expect(fields.refresh_token).toBe('refresh-token');
+  expect(fields.scope).toBe('openid read');
+  expect(headers.authorization).toBe(`Basic ${btoa('cli:client-secret')}`);
   expect(await box.out('token')).toBe('renewed');
 });
 
@@ -60,13 +56,15 @@ async function withVersion2(name) {
 test('a wrapped version 2 record opens whole', async () => {
   const { box } = await withVersion2('wrapped');
   expect((await box.json('whoami --json')).claims.upn).toBe('CORP\\alice');
-  expect([await box.out('token'), await box.out('token --scope write')]).toEqual(['own-token', 'other-token']);
+  expect(await box.out('token')).toBe('own-token');
+  expect(await box.out('token --scope write')).toBe('other-token');
 });
 
 test('a version 2 record with a DPoP key signs with that key', async () => {
   const { box, record } = await withVersion2('dpop');
   const { Authorization, DPoP } = await box.json('token --format header-json --url https://api.example.com');
-  expect([Authorization, decodeProtectedHeader(DPoP).jwk.x]).toEqual(['DPoP own-token', record.dpopKey.x]);
+  expect(Authorization).toBe('DPoP own-token');
+  expect(decodeProtectedHeader(DPoP).jwk.x).toEqual(record.dpopKey.x);
 });
 
 test('a version 2 record with only a pending login is finished', async () => {
@@ -74,10 +72,8 @@ test('a version 2 record with only a pending login is finished', async () => {
   sim.next('poll', { body: { access_token: 'approved' } });
   expect(await box.out('token')).toBe('approved');
   const [{ fields, headers }] = sim.sent('poll');
-  expect([fields.device_code, headers.authorization, 'dpop' in headers]).toEqual([
-    'device-code',
-    `Basic ${btoa('cli:client-secret')}`,
-    true,
-  ]);
+  expect(fields.device_code).toBe('device-code');
+  expect(headers.authorization).toBe(`Basic ${btoa('cli:client-secret')}`);
+  expect('dpop' in headers).toBe(true);
   expect(box.config().profiles.Work).toMatchObject({ registeredClient: 'cli', apiUrl: 'https://api.example.com/v1' });
 });

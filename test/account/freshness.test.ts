@@ -12,7 +12,8 @@ test('a valid token needs no network, takes no lock and writes nothing', async (
   const [before, requests] = [state(), sim.requests.length];
   await box.ok('token');
   await box.ok('whoami');
-  expect([state(), sim.requests.length]).toEqual([before, requests]);
+  expect(state()).toEqual(before);
+  expect(sim.requests).toHaveLength(requests);
 });
 
 test.for([

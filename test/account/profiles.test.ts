@@ -52,7 +52,8 @@ test('`profile remove` leaves nothing of the profile or its login', async () => 
   await paste(box, 'ci');
   const { refreshToken } = box.record('work');
   await box.ok('profile remove work');
-  expect([sim.isLive(refreshToken), existsSync(box.recordPath('work'))]).toEqual([false, false]);
+  expect(sim.isLive(refreshToken)).toBe(false);
+  expect(existsSync(box.recordPath('work'))).toBe(false);
   expect(box.config()).toEqual({ version: 1, profiles: { ci: { store: 'file' } } });
 });
 

@@ -60,7 +60,8 @@ test('after the approval, the result replaces the waiting line', async (context)
   const { tty, approve } = await waitingScreen(context, WITH_LONG_URL);
   approve();
   await tty.shows(/Logged in as Test User <user@example.com>.*\n\[exit 0\]/);
-  expect([tty.screen().includes('Waiting'), tty.ask('cursor_flag')]).toEqual([false, '1']);
+  expect(tty.screen()).not.toContain('Waiting');
+  expect(tty.ask('cursor_flag')).toBe('1');
 });
 
 test.for([
@@ -80,7 +81,8 @@ test('NO_COLOR leaves no colour', async (context) => {
 test('a pipe gets plain lines, even with FORCE_COLOR', async () => {
   const { box, sim } = await simulate();
   const { stdout, stderr } = await box.ok(sim.login, { env: { FORCE_COLOR: '1' } });
-  expect([stdout, stderr]).toEqual(['', expect.stringMatching(/^[\n -~]*Enter WDJB-MJHT[\n -~]*$/)]);
+  expect(stdout).toBe('');
+  expect(stderr).toMatch(/^[\n -~]*Enter WDJB-MJHT[\n -~]*$/);
 });
 
 test('Ctrl-C ends the login and restores the cursor', async (context) => {

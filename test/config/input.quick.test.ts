@@ -26,7 +26,8 @@ test.for([
   const { box } = await withConfig(content);
   expect(await box.ok('token')).toMatchObject({ stdout: 'the-token\n', stderr: '' });
   await box.ok('login --with-token -p second', { input: 'second' });
-  expect([await box.out('token'), await box.out('token -p second')]).toEqual(['the-token', 'second']);
+  expect(await box.out('token')).toBe('the-token');
+  expect(await box.out('token -p second')).toBe('second');
 });
 
 test.for([
@@ -101,5 +102,6 @@ test.for([
 ])('%s holding %j in place of a path is refused, and reaches no config', async ([name, value]) => {
   const box = sandbox({ [name]: value });
   const { stderr } = await box.fails('login --with-token', 2, /must be the path of a file/, { input: 'abc' });
-  expect([stderr.includes(value), existsSync(box.dir)]).toEqual([false, false]);
+  expect(stderr).not.toContain(value);
+  expect(existsSync(box.dir)).toBe(false);
 });

@@ -159,7 +159,8 @@ test.for([
 ])('an API with %s is a dead end, and nothing is registered', async ([, options, code, message]) => {
   const { box, sim, login } = await api(options);
   await box.fails(login, code, message);
-  expect([sim.sent('register'), sim.sent('device')]).toEqual([[], []]);
+  expect(sim.sent('register')).toEqual([]);
+  expect(sim.sent('device')).toEqual([]);
 });
 
 test('a refused registration suggests --client-id, which works', async () => {
@@ -196,7 +197,9 @@ test('a profile for another API or issuer is never replaced', async () => {
   const before = box.config();
   for (const command of [`login ${origin}/v2`, `${login} -p work`, `${login} -p pasted`])
     await box.fails(command, 2, /was left as it is.*\n.*--profile/);
-  expect([box.config(), sim.sent('device').length, sim.sent('refresh')]).toEqual([before, 2, []]);
+  expect(box.config()).toEqual(before);
+  expect(sim.sent('device')).toHaveLength(2);
+  expect(sim.sent('refresh')).toEqual([]);
 });
 
 test('any challenges read back as they were written, however they are spaced and quoted', () => {

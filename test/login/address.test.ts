@@ -47,7 +47,8 @@ test.for(['device', 'browser'])(
     await twoSteps(box, `login ${url}`);
     await box.ok('logout');
     await twoSteps(box, `login ${url}`);
-    expect([provider.registered.length, box.config().profiles[profile].flow]).toEqual([1, flow]);
+    expect(provider.registered).toHaveLength(1);
+    expect(box.config().profiles[profile].flow).toEqual(flow);
 
     await provider.forget(provider.registered[0]);
     await twoSteps(box, `login ${url}`);
@@ -60,7 +61,8 @@ test("the SDK's own authorization server registers a client, and forgets it", as
   const { url, clients } = await mcpServer();
   for (const forgets of [false, true, false]) {
     await twoSteps(box, `login ${url}`);
-    expect([clients.size, await callTool(url, await box.json('token --format header-json'))]).toEqual([1, 'read']);
+    expect(clients.size).toBe(1);
+    expect(await callTool(url, await box.json('token --format header-json'))).toBe('read');
     if (forgets) clients.clear();
   }
 });

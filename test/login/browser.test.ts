@@ -129,7 +129,8 @@ test('--redirect-uri is used as typed', async () => {
   const uri = `http://localhost:${await freePort()}`;
   const { login, url, redirect } = await waiting({}, '--redirect-uri', uri);
   await fetch(url);
-  expect([redirect, (await login).code]).toEqual([uri, 0]);
+  expect(redirect).toEqual(uri);
+  expect((await login).code).toBe(0);
 });
 
 test('a redirect URI whose port is taken is exit 1', async () => {

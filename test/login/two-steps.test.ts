@@ -18,11 +18,9 @@ async function pendingLogin() {
 
 test('--no-wait shows the code, and leaves the rest to --resume', async () => {
   const { box, sim, stdout, stderr } = await pendingLogin();
-  expect([JSON.parse(stdout).event, sim.sent('poll'), existsSync(join(box.dir, 'config.json'))]).toEqual([
-    'code',
-    [],
-    false,
-  ]);
+  expect(JSON.parse(stdout).event).toBe('code');
+  expect(sim.sent('poll')).toEqual([]);
+  expect(existsSync(join(box.dir, 'config.json'))).toBe(false);
   expect(stderr).toMatch(/Give the person the URL and the code first.*\n +devlogin login --resume/);
 });
 
@@ -59,7 +57,8 @@ test('--resume gives the same result again after it has finished the login', asy
   const { box } = await pendingLogin();
   for (const _again of [1, 2])
     expect(await box.json('login --resume --json', ADVANCE)).toMatchObject({ event: 'done', name: 'Test User' });
-  expect([box.record().pending, box.record().version]).toEqual([undefined, 1]);
+  expect(box.record().pending).toBeUndefined();
+  expect(box.record().version).toBe(1);
 });
 
 test('--resume with no pending login is exit 4', async () => {
@@ -80,7 +79,8 @@ test('an expired pending login is exit 3, and is deleted without a poll', async 
   const { box, sim } = await pendingLogin();
   box.advance(11 * MINUTE);
   await box.fails('login --resume', 3, /expired/);
-  expect([sim.sent('poll').length, existsSync(box.recordPath())]).toEqual([0, false]);
+  expect(sim.sent('poll')).toHaveLength(0);
+  expect(existsSync(box.recordPath())).toBe(false);
 });
 
 test('the old login serves, refreshes included, until the new one is saved', async () => {
@@ -88,7 +88,9 @@ test('the old login serves, refreshes included, until the new one is saved', asy
   const other = await simulation(box);
   await box.ok([...other.login, '--no-wait']);
   box.advance(9.5 * MINUTE);
-  expect([sim.isLive(await box.out('token')), sim.sent('refresh').length, other.sent('poll')]).toEqual([true, 1, []]);
+  expect(sim.isLive(await box.out('token'))).toBe(true);
+  expect(sim.sent('refresh')).toHaveLength(1);
+  expect(other.sent('poll')).toEqual([]);
   sim.endLogin();
   expect(await box.json('whoami --check --json')).toMatchObject({ issuer: other.issuer });
 });
@@ -116,7 +118,8 @@ test('logout --all deletes pending logins from both stores', async (context) => 
   await box.ok([...sim.login, '--store', 'file']);
   await box.ok('login --no-wait --store keychain');
   await box.ok('logout --all');
-  expect([keyring.count(), readdirSync(join(box.dir, 'tokens'))]).toEqual([0, ['.gitignore']]);
+  expect(keyring.count()).toBe(0);
+  expect(readdirSync(join(box.dir, 'tokens'))).toEqual(['.gitignore']);
 });
 
 test.for(['file', 'keychain'])(
@@ -134,7 +137,8 @@ test.for(['file', 'keychain'])(
     expect(sim.sent('poll')).toHaveLength(1);
     box.advance(12_000);
     const results = await ten('token', 'login --resume', 'exec -- node --version', 'whoami');
-    expect([results.filter(({ code }) => code !== 0), sim.sent('poll').length]).toEqual([[], 2]);
+    expect(results.filter(({ code }) => code !== 0)).toEqual([]);
+    expect(sim.sent('poll')).toHaveLength(2);
   },
 );
 

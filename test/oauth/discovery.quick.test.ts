@@ -97,7 +97,9 @@ test('an unknown provider is read liberally', async () => {
     verification_uri_complete: null,
   });
   const { token } = box.record();
-  expect([token.type, token.scope, token.expiresAt - token.obtainedAt]).toEqual(['Bearer', 'a b', 120_000]);
+  expect(token.type).toBe('Bearer');
+  expect(token.scope).toBe('a b');
+  expect(token.expiresAt - token.obtainedAt).toBe(120_000);
 });
 
 test('a 415 is answered by asking again in JSON, once for each endpoint', async () => {
@@ -135,7 +137,8 @@ test('--discovery-url alone takes the issuer from the document', async () => {
     'doctor -p b2c',
   ])
     await box.ok(command);
-  expect([box.config().profiles.b2c.issuer, sim.sent('discovery').at(-1).query]).toEqual([TENANT_ISSUER, '?p=policy']);
+  expect(box.config().profiles.b2c.issuer).toEqual(TENANT_ISSUER);
+  expect(sim.sent('discovery').at(-1).query).toBe('?p=policy');
 });
 
 test('the document at --discovery-url must match --issuer', async () => {
@@ -160,7 +163,8 @@ test.for([{ token_endpoint: 'https://other.example/token' }, { issuer: 'https://
     const { box, sim } = await simulate({ document: () => document });
     await box.ok(`login --client-id cli --device-endpoint ${sim.urls.device} --token-endpoint ${sim.urls.token}`);
     for (const command of ['login', 'doctor', 'logout']) await box.ok(command);
-    expect([sim.sent('userinfo'), sim.sent('revoke')]).toEqual([[], []]);
+    expect(sim.sent('userinfo')).toEqual([]);
+    expect(sim.sent('revoke')).toEqual([]);
   },
 );
 

@@ -24,11 +24,9 @@ test.for(['device', 'browser'])(
     await box.ok('refresh');
     await box.ok('whoami --check');
     const token = await box.json('token --json');
-    expect([token.token_type, (await provider.userinfo(token.access_token)).status, provider.grants.length]).toEqual([
-      'DPoP',
-      401,
-      2,
-    ]);
+    expect(token.token_type).toBe('DPoP');
+    expect((await provider.userinfo(token.access_token)).status).toBe(401);
+    expect(provider.grants).toHaveLength(2);
 
     const proxy = await runProxy(box, ['--api-url', provider.issuer]);
     const form = { method: 'POST', body: 'a=b', headers: { 'content-type': 'application/x-www-form-urlencoded' } };
@@ -46,16 +44,15 @@ async function dpopLogin() {
 test('--format header-json gives a proof for --url, without its query', async () => {
   const { box, me } = await dpopLogin();
   const headers = await box.json(`token --format header-json --url ${me}?secret=1`);
-  expect([(await fetch(me, { headers })).status, decodeJwt(headers.DPoP).htu]).toEqual([200, me]);
+  expect((await fetch(me, { headers })).status).toBe(200);
+  expect(decodeJwt(headers.DPoP).htu).toEqual(me);
 });
 
 test('--format header gives a proof for --method', async () => {
   const { box, me } = await dpopLogin();
   const [first, second] = (await box.out(`token --format header --url ${me} --method post`)).split('\n');
-  expect([first, decodeJwt(second.slice('DPoP: '.length)).htm]).toEqual([
-    `Authorization: DPoP ${await box.out('token')}`,
-    'POST',
-  ]);
+  expect(first).toBe(`Authorization: DPoP ${await box.out('token')}`);
+  expect(decodeJwt(second.slice('DPoP: '.length)).htm).toBe('POST');
 });
 
 test('output that cannot carry a proof is refused, and the hint names the proxy', async () => {

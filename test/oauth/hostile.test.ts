@@ -83,5 +83,6 @@ test('a secret in the config is ignored, with a warning that does not repeat it'
   config.profiles.default.clientSecret = 'hunter2';
   box.file('config/config.json', JSON.stringify(config));
   const { stderr } = await box.ok('token');
-  expect([/--client-secret-file/.test(stderr), stderr.includes('hunter2')]).toEqual([true, false]);
+  expect(stderr).toMatch(/--client-secret-file/);
+  expect(stderr).not.toContain('hunter2');
 });

@@ -108,7 +108,8 @@ test('settings read back as they were saved, whatever was there before', async (
         const config = await readConfig(ctx);
         writeConfig(config, profileEdits(config, 'default', after));
         const { saved, config: written } = await openProfile(ctx, { flags: {} });
-        expect([saved, written.profiles.default.mine]).toEqual([after, 1]);
+        expect(saved).toEqual(after);
+        expect(written.profiles.default.mine).toBe(1);
       },
     ),
     { numRuns: 150 },

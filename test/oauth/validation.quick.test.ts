@@ -111,7 +111,8 @@ test.for([
   expect((await box.ok(sim.login)).stderr).toMatch(why);
   spoil(sim, 'refresh');
   await box.fails('token --id-token', 1, new RegExp(`warning: Ignoring the ID token.*\\nerror: .*${why.source}`));
-  expect([box.record().idToken, sim.isLive(await box.out('token'))]).toEqual([undefined, true]);
+  expect(box.record().idToken).toBeUndefined();
+  expect(sim.isLive(await box.out('token'))).toBe(true);
   expect(await box.out('token --id-token')).toBe(box.record().idToken);
 });
 

@@ -76,7 +76,8 @@ test('Skillett on a terminal takes the key at a hidden prompt', async (context) 
   await tty.shows(/Key \(not shown\):/);
   tty.type('sk-typed-key');
   await tty.shows(/Logged in as Test User[\s\S]*exit 0/);
-  expect([tty.screen().includes('sk-typed-key'), await box.out('token')]).toEqual([false, 'sk-typed-key']);
+  expect(tty.screen()).not.toContain('sk-typed-key');
+  expect(await box.out('token')).toBe('sk-typed-key');
 });
 
 async function gitHubEnterpriseLogin() {
@@ -153,7 +154,8 @@ test('the real Better Auth signs in, identifies and signs out', async () => {
   const token = await box.out('token');
   expect((await auth.api.getSession(session(token))).user.id).toBe(account.user.id);
   const who = await box.out('whoami --json --check');
-  expect([JSON.parse(who).subject, who.includes(token)]).toEqual([account.user.id, false]);
+  expect(JSON.parse(who).subject).toEqual(account.user.id);
+  expect(who).not.toContain(token);
   await box.fails('refresh', 1, /no refresh token/);
   await box.ok('logout');
   expect(await auth.api.getSession(session(token))).toBeNull();

@@ -31,7 +31,8 @@ test('under --proxy, a script calls the API without any access to a token', asyn
   };
   const outer = 'exec --keep-fresh --env AGENT_TOKEN --env GH_TOKEN -- devlogin exec --proxy --'.split(' ');
   const { code, stdout } = await box.run([...outer, ...script], { env });
-  expect([code, stdout.split('\n')[0]]).toEqual([9, 'answered']);
+  expect(code).toBe(9);
+  expect(stdout.split('\n')[0]).toBe('answered');
   expect(
     [...sim.secrets, 'hunter2', 'AGENT_TOKEN_FILE', 'DEVLOGIN_EXEC'].filter((secret) => stdout.includes(secret)),
   ).toEqual([]);
@@ -58,11 +59,10 @@ test.for(['file', 'keychain'])(
     const { code, stdout, stderr } = await box.shell(
       `cd "${work}" && ${recipe.replace('./agent', `${tools} ./agent`)}`,
     );
-    expect([code, stdout], stderr).toEqual([0, 'answered\n403\nexit 4\nexit 4\nexit 4\n']);
-    expect([sim.secrets.filter((secret) => stderr.includes(secret)), existsSync(join(work, 'api.sock'))]).toEqual([
-      [],
-      false,
-    ]);
+    expect(code, stderr).toBe(0);
+    expect(stdout, stderr).toBe('answered\n403\nexit 4\nexit 4\nexit 4\n');
+    expect(sim.secrets.filter((secret) => stderr.includes(secret))).toEqual([]);
+    expect(existsSync(join(work, 'api.sock'))).toBe(false);
   },
 );
 

@@ -49,7 +49,8 @@ test('a redirect to another host is returned unchanged', async () => {
 test('a response loses only its cookies and hop-by-hop headers', async () => {
   const { response } = await redirected();
   expect(response.headers['x-kept']).toBe('1');
-  expect([response.headers['set-cookie'], response.headers['x-hop']]).toEqual([undefined, undefined]);
+  expect(response.headers['set-cookie']).toBeUndefined();
+  expect(response.headers['x-hop']).toBeUndefined();
 });
 
 test('the API gets the normalised path with its query', async () => {
@@ -103,7 +104,8 @@ test('a method that is not allowed never reaches the API', async () => {
   await expectRefusal(proxy, 403, '/v1/ping', { method: 'TRACE' });
   await expectRefusal(proxy, 403, '/v1/issues/1', { method: 'DELETE' });
   const [{ statusCode }] = await once(proxy.open(`127.0.0.1:${api.port}`, { method: 'CONNECT' }).end(), 'connect');
-  expect([statusCode, seen]).toEqual([403, []]);
+  expect(statusCode).toBe(403);
+  expect(seen).toEqual([]);
 });
 
 test('a path that is not allowed never reaches the API', async () => {
@@ -180,7 +182,8 @@ test('an upgrade to HTTP/2 is declined', async () => {
     body: 'kept',
     headers: { connection: 'Upgrade', upgrade: 'h2c' },
   });
-  expect([offer.text, seen.at(-1).headers.upgrade]).toEqual(['kept', undefined]);
+  expect(offer.text).toBe('kept');
+  expect(seen.at(-1).headers.upgrade).toBeUndefined();
 });
 
 test('after a 401, one new token serves every waiting request, whatever its method', async () => {
@@ -190,10 +193,9 @@ test('after a 401, one new token serves every waiting request, whatever its meth
   const answers = await Promise.all(
     bodies.map((body, index) => proxy.call('/v1/x', { method: ['POST', 'PATCH'][index % 2], body })),
   );
-  expect([answers.every((answer, index) => answer.text === bodies[index]), sim.sent('refresh').length]).toEqual([
-    true,
-    1,
-  ]);
+  // Not toEqual on the bodies, which would print a diff of 1 MiB.
+  expect(answers.filter((answer, index) => answer.text !== bodies[index]).length, 'wrong bodies').toBe(0);
+  expect(sim.sent('refresh')).toHaveLength(1);
 });
 
 test('a body over 1 MiB is not sent again after a 401', async () => {
@@ -283,10 +285,8 @@ test('an API with an untrusted certificate gives 502, which names --ca-file', as
 test('the API is reached through an HTTP proxy, with the root certificate from --ca-file', async () => {
   const { box, tls, options } = await apiBehindHttpProxy();
   const proxy = await runProxy(box, ['--api-url', 'https://api.example', '--ca-file', tls.path], options);
-  expect([proxy.url, (await proxy.call('/')).text]).toEqual([
-    `http://127.0.0.1:${proxy.port}`,
-    'api.example Bearer abc',
-  ]);
+  expect(proxy.url).toBe(`http://127.0.0.1:${proxy.port}`);
+  expect((await proxy.call('/')).text).toBe('api.example Bearer abc');
 });
 
 const SOCKET_FLAGS = ['--socket', 'api.sock', '--key-file', 'key'];
@@ -305,7 +305,8 @@ async function restartAfterKill(box, { running }) {
 
 test('the socket and the key file are private', async (context) => {
   const { proxy, keyFile } = await onSocket(context);
-  expect([statSync(proxy.socket).mode & 0o777, statSync(keyFile).mode & 0o777]).toEqual([0o600, 0o600]);
+  expect(statSync(proxy.socket).mode & 0o777).toBe(0o600);
+  expect(statSync(keyFile).mode & 0o777).toBe(0o600);
 });
 
 test('a socket that is in use is refused', async (context) => {
@@ -324,13 +325,15 @@ test('the socket of a killed proxy is replaced', async (context) => {
 test('--key-file keeps the key across restarts', async (context) => {
   const { box, proxy, keyFile } = await onSocket(context);
   const { key } = await restartAfterKill(box, proxy);
-  expect([key, readFileSync(keyFile, 'utf8').trim()]).toEqual([proxy.key, proxy.key]);
+  expect(key).toEqual(proxy.key);
+  expect(readFileSync(keyFile, 'utf8').trim()).toEqual(proxy.key);
 });
 
 test('the socket is removed at exit', async (context) => {
   const { running, socket } = (await onSocket(context)).proxy;
   running.child.kill('SIGTERM');
-  expect([(await running).code, existsSync(socket)]).toEqual([143, false]);
+  expect((await running).code).toBe(143);
+  expect(existsSync(socket)).toBe(false);
 });
 
 test.for([

@@ -79,7 +79,8 @@ test.for([
 test.for(['/v1', '/v1/', '/v1/a.b/c..d/.well-known', '/v1/caf%C3%A9', '/v1/C%23/a%20b/100%25', '/v1/a:b@c,d=e'])(
   'the ordinary path %s passes as it is',
   (path) => {
-    expect([plainPath(path), permitsFor(new URL('https://api.example/v1/'))('POST', path)]).toEqual([path, true]);
+    expect(plainPath(path)).toEqual(path);
+    expect(permitsFor(new URL('https://api.example/v1/'))('POST', path)).toBe(true);
   },
 );
 

@@ -18,7 +18,8 @@ test('client credentials are checked by asking again, and not by userinfo', asyn
   const { box, sim } = await simulate({}, { DEVLOGIN_CLIENT_SECRET: 'hunter2' });
   await box.ok([...sim.login, '--flow', 'client-credentials']);
   await box.ok('whoami --check');
-  expect([sim.sent('client').length, sim.sent('userinfo')]).toEqual([2, []]);
+  expect(sim.sent('client')).toHaveLength(2);
+  expect(sim.sent('userinfo')).toEqual([]);
 });
 
 test('doctor only warns of a grant that is not listed, while the login works', async () => {

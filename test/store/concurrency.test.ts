@@ -15,7 +15,8 @@ test.for(['file', 'keychain'])(
     await provider.login(box);
     box.advance(11 * MINUTE);
     const tokens = new Set(await times(50, () => box.out('token')));
-    expect([tokens.size, provider.grants.filter((grant) => grant === 'refresh_token').length]).toEqual([1, 1]);
+    expect(tokens.size).toBe(1);
+    expect(provider.grants.filter((grant) => grant === 'refresh_token')).toHaveLength(1);
     expect((await provider.userinfo([...tokens][0])).status).toBe(200);
   },
 );
@@ -31,7 +32,8 @@ test.for(['file', 'keychain'])(
     const results = await times(28, (index) => box.run(commands[index % commands.length]));
     const unexpected = results.filter(({ code, stderr }) => code !== 0 && !/is not logged in/.test(stderr));
     const spent = sim.sent('refresh').map(({ fields }) => fields.refresh_token);
-    expect([unexpected, new Set(spent).size]).toEqual([[], spent.length]);
+    expect(unexpected).toEqual([]);
+    expect(new Set(spent).size).toEqual(spent.length);
   },
 );
 
@@ -49,7 +51,8 @@ test('a logout is not undone by a refresh in flight', async () => {
   const logout = box.run('logout --verbose');
   await expect.poll(() => logout.output.stderr).toMatch(/waiting for the lock/i);
   release();
-  expect([(await running).code, (await logout).code]).toEqual([0, 0]);
+  expect((await running).code).toBe(0);
+  expect((await logout).code).toBe(0);
   await box.fails('token', 4, /not logged in/);
   expect(sim.secrets.filter((secret) => secret.startsWith('refresh') && sim.isLive(secret))).toEqual([]);
 });

@@ -52,7 +52,9 @@ test('a message is read only once all of it has come, and what follows is left',
       const bytes = encodeCall(1, METHOD, signature, values);
       expect(readMessage(bytes.subarray(0, cut % bytes.length))).toBeUndefined();
       const { message, rest } = readMessage(Buffer.concat([bytes, next]));
-      expect([message.path, message.body(), rest]).toEqual(['/a/b', values, Buffer.from(next)]);
+      expect(message.path).toBe('/a/b');
+      expect(message.body()).toEqual(values);
+      expect(rest).toEqual(Buffer.from(next));
     }),
   );
 });

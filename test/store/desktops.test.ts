@@ -18,12 +18,14 @@ test('KeePassXC asks once for a token that refreshes, before the request', async
   box.advance(11 * MINUTE);
   const refused = box.run('token');
   await app.answer('Access Request', 'Escape');
-  expect([(await refused).code, sim.sent('refresh')]).toEqual([6, []]);
+  expect((await refused).code).toBe(6);
+  expect(sim.sent('refresh')).toEqual([]);
 
   const running = box.run('token');
   await app.answer('Access Request', 'Return');
   expect(sim.isLive((await running).stdout.trim())).toBe(true);
-  expect([sim.sent('refresh').length, app.count()]).toEqual([1, 1]);
+  expect(sim.sent('refresh')).toHaveLength(1);
+  expect(app.count()).toBe(1);
 });
 
 test("KeePassXC's delete dialog does not hold Ctrl-C back, and the entry is empty by then", async (context) => {
@@ -50,7 +52,8 @@ test("no probe and no token reaches KeePassXC's recycle bin, and claims come bac
   await app.lock();
   const xml = app.exported();
   expect(xml).toMatch(/Recycle Bin/);
-  expect([xml.match(/<History>/g).length, /probe|version/.test(xml.split('<Root>')[1])]).toEqual([1, false]);
+  expect(xml.match(/<History>/g)).toHaveLength(1);
+  expect(xml.split('<Root>')[1]).not.toMatch(/probe|version/);
   expect(sim.secrets.filter((secret) => xml.includes(secret))).toEqual([]);
 });
 
@@ -87,7 +90,8 @@ test('KDE Wallet keeps one entry through logins and refreshes, and none after lo
   const { box, app } = await loggedInTo(kdeWallet, context);
   await box.ok('login');
   await Promise.all(Array.from({ length: 10 }, () => box.ok('refresh')));
-  expect([app.count(), (await box.json('whoami --json')).claims.upn]).toEqual([1, 'CORP\\alice {TITLE} é']);
+  expect(app.count()).toBe(1);
+  expect((await box.json('whoami --json')).claims.upn).toBe('CORP\\alice {TITLE} é');
   await box.ok('logout');
   await box.fails('token', 4, /not logged in/);
   expect(app.count()).toBe(0);

@@ -11,6 +11,8 @@ test('500 at once on an expired token all succeed, with one refresh', { timeout:
   box.advance(11 * MINUTE);
   const { stdout, stderr } = await box.shell(script);
   const tokens = stdout.trim().split('\n');
-  expect([stderr, tokens.length, new Set(tokens).size]).toEqual(['', 500, 1]);
+  expect(stderr).toBe('');
+  expect(tokens).toHaveLength(500);
+  expect(new Set(tokens).size).toBe(1);
   expect(provider.grants.filter((grant) => grant === 'refresh_token')).toHaveLength(1);
 });

@@ -19,7 +19,8 @@ test('with no keychain, login exits 6 before it asks for a code, and names the f
   needsLinux(context);
   const { box, sim } = await simulate({}, { DEVLOGIN_STORE: undefined });
   await box.fails(sim.login, 6, /Secret Service.*\nhint: .*--store file/);
-  expect([sim.requests, existsSync(box.dir)]).toEqual([[], false]);
+  expect(sim.requests).toEqual([]);
+  expect(existsSync(box.dir)).toBe(false);
 });
 
 test('with no keychain and no profile, token is exit 4', async (context) => {
@@ -99,7 +100,8 @@ test('two names for one config folder share an entry', async (context) => {
 test('changing the store leaves nothing in the old one', async (context) => {
   const { box, keyring } = await inKeyring(context);
   await box.ok('login --store file');
-  expect([keyring.secrets(), box.config().profiles.default.store]).toEqual([[], 'file']);
+  expect(keyring.secrets()).toEqual([]);
+  expect(box.config().profiles.default.store).toBe('file');
   await box.ok('login --store keychain');
   expect(existsSync(box.recordPath())).toBe(false);
 });
@@ -221,7 +223,8 @@ test.for(['config', '.'])(
     const token = await box.out('token');
     expect(keyring.secrets()).toEqual([expect.stringContaining(token)]);
     await box.ok('logout --all');
-    expect([keyring.secrets(), sim.isLive(token)]).toEqual([[], false]);
+    expect(keyring.secrets()).toEqual([]);
+    expect(sim.isLive(token)).toBe(false);
   },
 );
 

@@ -60,7 +60,8 @@ test('with no lock method, login fails before it requests a code', async (contex
     code: 6,
     stderr: expect.stringMatching(/Unix sockets don't work here.*flock failed.*\nhint: Install flock/),
   });
-  expect([sim.requests, fs.existsSync(box.dir)]).toEqual([[], false]);
+  expect(sim.requests).toEqual([]);
+  expect(fs.existsSync(box.dir)).toBe(false);
 });
 
 test('with no lock method, doctor fails the store check', async (context) => {
@@ -196,7 +197,8 @@ test.for(['tokens/login-default.json', 'locks/login-default.lock'])(
     const { code, stderr } = await user('refresh');
     const [, fix] = /belongs to root. Take it back: sudo (.*)/.exec(stderr);
     await box.shell(fix);
-    expect([code, (await user('refresh')).code]).toEqual([6, 0]);
+    expect(code).toBe(6);
+    expect((await user('refresh')).code).toBe(0);
   },
 );
 

@@ -45,7 +45,8 @@ describe.for(Object.keys(FIELD))('%s in GitHub Actions', (flow) => {
       scope: 'deploy',
       ...(flow === 'token-exchange' && { subject_token_type: 'urn:ietf:params:oauth:token-type:jwt' }),
     });
-    expect([asked[0], (await box.json('whoami --json', { env })).subject]).toEqual(['/?audience=sts', 'repo:org/app']);
+    expect(asked[0]).toBe('/?audience=sts');
+    expect((await box.json('whoami --json', { env })).subject).toBe('repo:org/app');
     expect(readdirSync(box.root, { recursive: true })).toEqual(before);
   });
 

@@ -76,7 +76,8 @@ test('with no network, the refresh is tried three times and the login is kept', 
   const before = box.record();
   sim.close();
   const { stderr } = await box.fails('token --verbose', 5, /connection was refused/);
-  expect([stderr.match(/POST .* failed/g).length, box.record()]).toEqual([3, before]);
+  expect(stderr.match(/POST .* failed/g)).toHaveLength(3);
+  expect(box.record()).toEqual(before);
   await box.ok('whoami');
 });
 
@@ -140,7 +141,8 @@ test('a config that breaks while a login waits leaves the old login in place', a
   await poll.arrived;
   box.file('config/config.json', '{"profiles":{},"profiles":{}}');
   poll.release();
-  expect([(await running).code, box.record()]).toEqual([2, before]);
+  expect((await running).code).toBe(2);
+  expect(box.record()).toEqual(before);
 });
 
 test.for(['', '{"version":1,"tok', '[]', '{"version":1,"token":5}'])(

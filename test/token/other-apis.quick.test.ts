@@ -19,7 +19,8 @@ test("an audience given beside another resource is sent, even if it is the login
 test('at most eight additional tokens are kept', async () => {
   const { box, sim } = await loggedIn();
   for (let index = 0; index < 10; index++) await box.ok(`token --scope a,s${index}`);
-  expect([box.record().others.length, sim.sent('refresh').length]).toEqual([8, 10]);
+  expect(box.record().others).toHaveLength(8);
+  expect(sim.sent('refresh')).toHaveLength(10);
 });
 
 test('the order of scopes does not matter to the cache', async () => {
@@ -39,7 +40,8 @@ test.for([
   const own = await box.out('token');
   sim.amend('refresh', fields);
   await box.fails(`token ${flags}`, 1, message);
-  expect([await box.out('token'), box.record().others]).toEqual([own, []]);
+  expect(await box.out('token')).toEqual(own);
+  expect(box.record().others).toEqual([]);
   await box.ok('refresh');
 });
 

@@ -17,7 +17,9 @@ test('at the real provider, additional tokens from one refresh token are cached 
   const ask = () => Promise.all(['read', 'write'].map((scope) => box.out(`token --scope ${scope}`)));
   const others = await ask();
   expect([own, ...others].map((token) => decodeJwt(token).scope)).toEqual(['read write', 'read', 'write']);
-  expect([await ask(), await box.out('token'), await box.out(`token --resource ${API}`)]).toEqual([others, own, own]);
+  expect(await ask()).toEqual(others);
+  expect(await box.out('token')).toEqual(own);
+  expect(await box.out(`token --resource ${API}`)).toEqual(own);
   expect(provider.grants.filter((grant) => grant === 'refresh_token')).toHaveLength(2);
 });
 

@@ -82,7 +82,8 @@ test.for([
   sim.next('refresh', lost);
   expect(sim.isLive(await box.out('token'))).toBe(true);
   const [first, second] = sim.sent('refresh');
-  expect([second.offset, second.raw]).toEqual([first.offset, first.raw]);
+  expect(second.offset).toEqual(first.offset);
+  expect(second.raw).toEqual(first.raw);
 });
 
 test.for(['gitlab', 'doorkeeper', 'passport', 'github'])('%s is never asked for a narrower token', async (name) => {
@@ -122,10 +123,8 @@ test.for([
   sim.amend('poll', fields());
   await box.ok(sim.login);
   const { access_token, expires_at } = await box.json('token --json');
-  expect([sim.sent('refresh'), expires_at && Math.round((Date.parse(expires_at) - box.now()) / MINUTE)]).toEqual([
-    [],
-    minutes,
-  ]);
+  expect(sim.sent('refresh')).toEqual([]);
+  expect(expires_at && Math.round((Date.parse(expires_at) - box.now()) / MINUTE)).toEqual(minutes);
   box.advance(11 * MINUTE);
   expect(await box.out('token')).not.toBe(access_token);
 });
@@ -148,7 +147,8 @@ test.for([
   { status: 400, headers: { 'content-encoding': 'gzip' }, body: gzipSync('{"error":"authorization_pending"}') },
 ])('the poll reply %# means pending', async (pending) => {
   const { box, sim } = await loggedIn({ pendingPolls: 2, pending });
-  expect([box.offset(), sim.sent('poll').length]).toEqual([16_500, 3]);
+  expect(box.offset()).toBe(16_500);
+  expect(sim.sent('poll')).toHaveLength(3);
 });
 
 test.for([

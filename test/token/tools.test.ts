@@ -58,7 +58,8 @@ test('git gets the token for a saved host, and after a 401 a new one', async (co
   const { token, refreshToken } = box.record('code');
   rejected.add(token.value);
   expect((await list()).code).toBe(128);
-  expect([box.record('code').token, box.record('code').refreshToken]).toEqual([undefined, refreshToken]);
+  expect(box.record('code').token).toBeUndefined();
+  expect(box.record('code').refreshToken).toEqual(refreshToken);
   expect((await list()).stdout).toContain('refs/heads/main');
 });
 

@@ -57,7 +57,8 @@ test.for(['secret', 'key'])(
     const before = readdirSync(box.root, { recursive: true });
     const options = { env: { ...job(provider.issuer), ...env, HOME: '/dev/null', DEVLOGIN_CONFIG_DIR: undefined } };
     const token = await box.json(`token --json --resource ${API} --scope write`, options);
-    expect([token.source, decodeJwt(token.access_token).scope]).toEqual(['env', 'write']);
+    expect(token.source).toBe('env');
+    expect(decodeJwt(token.access_token).scope).toBe('write');
     const [handed, nested] = (
       await box.out(['exec', '--', 'sh', '-c', 'echo $AGENT_TOKEN; devlogin token'], options)
     ).split('\n');
