@@ -81,13 +81,19 @@ test('any config gives settings or a clear error', async () => {
     .oneof(profiles, withKeys(['version', 'defaultProfile', 'profiles']))
     .map((each) => JSON.stringify(each));
   const cut = fc.tuple(documents, fc.nat(60)).map(([text, at]) => text.slice(0, at) + text.slice(at + 1));
+  const outcomes = { refused: 0, empty: 0, withSettings: 0 };
   await fc.assert(
     fc.asyncProperty(fc.oneof(fc.uint8Array(), documents, cut), async (content) => {
       box.file('config/config.json', content);
       const profile = await unlessRefused(() => openProfile(ctx, { flags: {} }));
-      expect(SETTING_NAMES).toEqual(expect.arrayContaining(Object.keys(profile?.settings ?? {})));
+      const names = Object.keys(profile?.settings ?? {});
+      expect(SETTING_NAMES).toEqual(expect.arrayContaining(names));
+      if (!profile) outcomes.refused++;
+      else outcomes[names.length > 0 ? 'withSettings' : 'empty']++;
     }),
   );
+  // Without these, a reader that refuses or ignores every config would pass.
+  for (const [outcome, count] of Object.entries(outcomes)) expect(count, outcome).toBeGreaterThan(0);
 });
 
 test('settings read back as they were saved, whatever was there before', async () => {

@@ -28,12 +28,15 @@ test.for(['file', 'keychain'])(
     if (store === 'keychain') await realKeyring(context, box);
     await box.ok(sim.login);
     box.advance(11 * MINUTE);
-    const commands = ['token', 'refresh', 'token', 'login', 'token', 'refresh', 'logout'];
-    const results = await times(28, (index) => box.run(commands[index % commands.length]));
-    const unexpected = results.filter(({ code, stderr }) => code !== 0 && !/is not logged in/.test(stderr));
+    const commands = ['token', 'refresh', 'token', 'login', 'token', 'refresh'];
+    const others = times(24, (index) => box.run(commands[index % commands.length]));
+    // An early logout could leave nothing to refresh, and it takes two refreshes to reuse a token.
+    await expect.poll(() => sim.sent('refresh').length, { timeout: 50_000 }).toBeGreaterThanOrEqual(2);
+    const logouts = times(4, () => box.run('logout'));
+    const results = [...(await others), ...(await logouts)];
     const spent = sim.sent('refresh').map(({ fields }) => fields.refresh_token);
-    expect(unexpected).toEqual([]);
-    expect(new Set(spent).size).toEqual(spent.length);
+    expect(spent).toEqual([...new Set(spent)]);
+    expect(results.filter(({ code, stderr }) => code !== 0 && !/is not logged in/.test(stderr))).toEqual([]);
   },
 );
 
