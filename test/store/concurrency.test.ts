@@ -43,7 +43,7 @@ test.for(['file', 'keychain'])(
 /** Starts a refresh, and stops it at the moment when it holds the lock and awaits the provider. */
 async function refreshInFlight(box, sim) {
   const { arrived, release } = sim.hold('refresh');
-  const running = box.run('refresh');
+  const running = box.run('refresh', { env: { FAKE_LIMITS: 'never' } });
   await arrived;
   return { running, release };
 }

@@ -20,26 +20,27 @@ const brokenFlock = (box) => ({
   PATH: `${join(box.file('broken/flock', '#!/bin/sh\nexit 71', 0o755), '..')}:${box.env.PATH}`,
 });
 
-test('processes with and without sockets exclude each other, and so do those with only sockets', async (context) => {
-  const { box, sim } = await simulate();
-  const confined = withoutSockets(context, box);
-  const socketsOnly = (args, env) => box.run(args, { env: { ...brokenFlock(box), ...env } });
-  const plain = (args, env) => box.run(args, { env });
-  expect((await confined(sim.login)).code).toBe(0);
-  for (const [holder, waiter] of [
-    [confined, plain],
-    [plain, confined],
-    [confined, confined],
-    [socketsOnly, plain],
-    [plain, socketsOnly],
-  ]) {
-    const { arrived, release } = sim.hold('refresh');
-    const holding = holder('refresh');
-    await arrived;
-    expect((await waiter('refresh', { FAKE_SLEEP: 'advance' })).stderr).toMatch(/Gave up after 45 s/);
-    release();
-    expect((await holding).code).toBe(0);
-  }
+// A waiter without sockets starts flock about 200 times before it gives up, which is slow on a busy machine.
+test.for([
+  ['only flock', 'both lock methods'],
+  ['both lock methods', 'only flock'],
+  ['only flock', 'only flock'],
+  ['only sockets', 'both lock methods'],
+  ['both lock methods', 'only sockets'],
+])('a process with %s excludes one with %s', { timeout: 300_000 }, async ([holder, waiter], context) => {
+  const { box, sim } = await simulate({}, { FAKE_LIMITS: 'never' });
+  const runWith = {
+    'only flock': withoutSockets(context, box),
+    'only sockets': (args, env) => box.run(args, { env: { ...brokenFlock(box), ...env } }),
+    'both lock methods': (args, env) => box.run(args, { env }),
+  };
+  expect((await runWith['only flock'](sim.login)).code).toBe(0);
+  const { arrived, release } = sim.hold('refresh');
+  const holding = runWith[holder]('refresh');
+  await arrived;
+  expect((await runWith[waiter]('refresh', { FAKE_SLEEP: 'advance' })).stderr).toMatch(/Gave up after 45 s/);
+  release();
+  expect((await holding).code).toBe(0);
 });
 
 test("a dead holder's socket does not stop a process that has no sockets", async (context) => {

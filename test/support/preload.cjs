@@ -15,4 +15,7 @@ timers.setTimeout = async (ms, ...rest) => {
   else await realSleep(ms > 400 && ms <= 60_000 ? 20 : ms, ...rest);
 };
 
-if (limits) globalThis.setTimeout = (work, ms, ...rest) => realTimeout(work, ms > 2000 ? ms / 20 : ms, ...rest);
+// "never": time limits do not run out, so a test can hold a request for any time. Otherwise they run out 20 times sooner.
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
+const limit = (ms) => (limits === 'never' ? LONGEST_TIMER_MS : ms / 20);
+if (limits) globalThis.setTimeout = (work, ms, ...rest) => realTimeout(work, ms > 2000 ? limit(ms) : ms, ...rest);
