@@ -10,7 +10,7 @@ export default {
     expect: { requireAssertions: true, poll: { timeout: 20_000, interval: 20 } },
     projects: [
       { extends: true, test: { name: 'main', include: ['test/**/*.test.ts'], exclude: [LOAD] } },
-      // Hundreds of processes at once stall any test beside them for half a minute, so these run alone, afterwards.
+      // Hundreds of processes at once stall any test beside them for half a minute, so `npm run test:load` runs these alone.
       { extends: true, test: { name: 'load', include: [LOAD], fileParallelism: false, sequence: { groupOrder: 1 } } },
     ],
   },
