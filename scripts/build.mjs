@@ -37,6 +37,7 @@ const groups = [
   { name: 'main', tags: ['$initial'] },
   { name: 'run', test: within('src/cli/run.ts') },
   { name: 'program', test: within('src/cli/program.ts') },
+  { name: 'lock', test: within('src/account/locked-account.ts') },
   { name: 'keychain', test: within('keychain/keychain.ts') },
 ];
 

@@ -1,7 +1,9 @@
 // A real OpenID provider on loopback, for the demo, the benchmark and the tests.
-import { generateKeyPairSync, randomBytes } from 'node:crypto';
+
+import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { newKeyPair } from './keys.mjs';
 
 export const API = 'https://api.example.com';
 export const USER_GRANTS = ['urn:ietf:params:oauth:grant-type:device_code', 'authorization_code', 'refresh_token'];
@@ -22,7 +24,7 @@ export async function startProvider({ clients = [], tokenSeconds = 600, features
       redirect_uris: ['http://127.0.0.1/callback'],
       id_token_signed_response_alg: 'RS256',
     },
-    jwks: { keys: [generateKeyPairSync('rsa', { modulusLength: 2048 }).privateKey.export({ format: 'jwk' })] },
+    jwks: { keys: [newKeyPair('rsa', { modulusLength: 2048 }).privateKey.export({ format: 'jwk' })] },
     cookies: { keys: [randomBytes(32).toString('hex')] },
     claims: { openid: ['sub'], profile: ['name'], email: ['email'] },
     findAccount: (_ctx, sub) => ({

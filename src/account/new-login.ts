@@ -67,8 +67,14 @@ function commonFields(
 }
 
 function newDpopKey(): DpopKey {
-  const { generateKeyPairSync } = process.getBuiltinModule('node:crypto');
-  return generateKeyPairSync('ec', { namedCurve: 'P-256' }).privateKey.export({ format: 'jwk' }) as DpopKey;
+  const { createPrivateKey, generateKeyPairSync } = process.getBuiltinModule('node:crypto');
+  // The key goes through PEM, because Node 20 can deadlock when it exports a newly generated key as a JWK.
+  const { privateKey } = generateKeyPairSync('ec', {
+    namedCurve: 'P-256',
+    publicKeyEncoding: { type: 'spki', format: 'pem' },
+    privateKeyEncoding: { type: 'pkcs8', format: 'pem' },
+  });
+  return createPrivateKey(privateKey).export({ format: 'jwk' }) as DpopKey;
 }
 
 function defaultScopes({ server, capabilities }: Discovery): string[] {

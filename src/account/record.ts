@@ -5,6 +5,7 @@ import { DevloginError } from '../common/errors';
 import { isExchange } from '../common/flows';
 import { isObject, isTooDeep, type Json, parseObject } from '../common/json';
 import { isTokenText } from '../common/token';
+import type { Store } from '../store/store';
 import type { AuthorizationRequest, Login, PendingLogin, PendingStatus } from './login';
 
 const NEWEST_VERSION = 2;
@@ -87,7 +88,7 @@ export function encodeForKeychain(record: string): string {
   return isAtRisk ? JSON.stringify({ version: 2, base64: Buffer.from(record).toString('base64') }) : record;
 }
 
-export function parseRecord(text: string, place: string): LoginRecord {
+function parseRecord(text: string, place: string): LoginRecord {
   const outer = parseVersioned(text, place);
   const record =
     typeof outer.base64 === 'string' ? parseVersioned(Buffer.from(outer.base64, 'base64').toString(), place) : outer;
@@ -163,4 +164,17 @@ function isStoredPending(pending: unknown): pending is StoredPending {
 
 function isToken(token: unknown): boolean {
   return isObject(token) && isTokenText(token.value) && [token.obtainedAt, token.expiresAt ?? 0].every(Number.isFinite);
+}
+
+export async function readRecord(store: Store): Promise<LoginRecord> {
+  const text = await store.read();
+  return text === undefined ? {} : parseRecord(text, store.place);
+}
+
+/** A damaged record may be replaced, so it counts as empty. A record of a newer format must be kept, and still throws. */
+export function emptyIfDamaged(reading: Promise<LoginRecord>): Promise<LoginRecord> {
+  return reading.catch((error: unknown) => {
+    if (error instanceof DamagedRecord) return {};
+    throw error;
+  });
 }

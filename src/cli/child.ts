@@ -1,5 +1,5 @@
 // Runs a command as if devlogin were not in between.
-import { type ChildProcess, spawn } from 'node:child_process';
+import type { ChildProcess } from 'node:child_process';
 import { DevloginError, messageOf, systemCode } from '../common/errors';
 import type { Cli } from './context';
 import { report } from './report';
@@ -20,7 +20,10 @@ export async function runChild(cli: Cli, [command = '', ...args]: string[], env:
     });
   }
   try {
-    const start = process.platform === 'win32' ? await windowsSpawn(command) : spawn;
+    const start =
+      process.platform === 'win32'
+        ? await (await import('./windows-spawn')).windowsSpawn(command)
+        : process.getBuiltinModule('node:child_process').spawn;
     return await new Promise<number>((resolve, reject) => {
       child = start(command, args, { env, stdio: 'inherit' });
       child.on('error', reject).on('exit', (code, signal) => resolve(signal ? statusAfter(signal) : (code ?? 1)));
@@ -39,11 +42,4 @@ export async function runChild(cli: Cli, [command = '', ...args]: string[], env:
 /** A terminal sends Ctrl-C to the child as well, and a second Ctrl-C means "abort" to many tools. */
 function sharesKeyboard(): boolean {
   return process.platform === 'win32' || process.getBuiltinModule('node:tty').isatty(0);
-}
-
-/** cross-spawn runs .cmd shims through cmd.exe, with the quoting that it needs. */
-async function windowsSpawn(command: string): Promise<typeof spawn> {
-  // It would also pass an unknown command to cmd.exe, so this throws ENOENT first.
-  await (await import('which')).default(command);
-  return (await import('cross-spawn')).default as typeof spawn;
 }

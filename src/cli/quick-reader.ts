@@ -17,10 +17,12 @@ export function readQuickly([name = '', ...args]: string[]): Invocation | undefi
 }
 
 function readArguments({ flags, operands: declared = [] }: Command, args: string[]): Arguments | undefined {
-  const names = new Map(Object.keys(flags).map((name) => [flagOf(name).slice(2), name]));
+  const declaredFlags = new Map(
+    Object.entries(flags).map(([name, flag]) => [flagOf(name).slice(2), { name, ...flag }]),
+  );
   const options = Object.fromEntries(
-    Object.entries(flags).map(([name, { value, short }]) => [
-      flagOf(name).slice(2),
+    [...declaredFlags].map(([long, { value, short }]) => [
+      long,
       { type: value ? ('string' as const) : ('boolean' as const), ...(short && { short }) },
     ]),
   );
@@ -34,10 +36,10 @@ function readArguments({ flags, operands: declared = [] }: Command, args: string
       operands.push(part.value);
       continue;
     }
-    const name = names.get(part.name);
-    if (!name || (flags[name]?.value === undefined) !== (part.value === undefined)) return undefined;
-    const earlier = values[name];
-    values[name] = part.value === undefined || [...(Array.isArray(earlier) ? earlier : []), part.value];
+    const flag = declaredFlags.get(part.name);
+    if (!flag || (flag.value === undefined) !== (part.value === undefined)) return undefined;
+    const earlier = values[flag.name];
+    values[flag.name] = part.value === undefined || [...(Array.isArray(earlier) ? earlier : []), part.value];
   }
   return { values, operands };
 }

@@ -1,9 +1,10 @@
 // The client that devlogin registers for itself: it is reused while it is suitable and the provider knows it.
 
-import { accountOf, emptyIfDamaged } from '../account/account';
+import { accountOf } from '../account/account';
 import { clientOf } from '../account/connect';
 import type { Login } from '../account/login';
 import { loginWithoutTokens } from '../account/new-login';
+import { emptyIfDamaged } from '../account/record';
 import type { Context } from '../common/context';
 import { withoutSlash } from '../common/url';
 import type { Profile } from '../config/profile';

@@ -1,7 +1,7 @@
-import type { LockedStoredAccount } from '../account/account';
 import { accountOf, type StoredAccount } from '../account/account';
 import { changedSetting, flagsOfAnotherFlow } from '../account/binding';
 import { clientOf } from '../account/connect';
+import type { LockedStoredAccount } from '../account/locked-account';
 import type { Login } from '../account/login';
 import { checkEdits, editConfig, removalEdits } from '../account/profiles';
 import { DamagedRecord } from '../account/record';

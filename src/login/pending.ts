@@ -1,8 +1,10 @@
 // Finds, saves and deletes a pending login. Its profile may not be in the config yet, so a state file names its store.
 
-import type { LockedStoredAccount, StoredAccount } from '../account/account';
-import { accountOf, emptyIfDamaged } from '../account/account';
+import type { StoredAccount } from '../account/account';
+import { accountOf } from '../account/account';
+import type { LockedStoredAccount } from '../account/locked-account';
 import type { PendingLogin } from '../account/login';
+import { emptyIfDamaged } from '../account/record';
 import type { Context } from '../common/context';
 import { DevloginError } from '../common/errors';
 import type { Profile } from '../config/profile';

@@ -1,9 +1,10 @@
 // Continues a pending login that is kept in the store: `login --timeout` and `login --resume`.
 
-import type { LockedStoredAccount } from '../account/account';
-import { accountOf, emptyIfDamaged, readIfSaved } from '../account/account';
+import { accountOf, readIfSaved } from '../account/account';
+import type { LockedStoredAccount } from '../account/locked-account';
 import type { PendingLogin } from '../account/login';
 import type { LoginRecord } from '../account/record';
+import { emptyIfDamaged } from '../account/record';
 import { assertUsable, requireLogin } from '../account/require-login';
 import type { Context } from '../common/context';
 import { DevloginError, isError } from '../common/errors';

@@ -1,11 +1,13 @@
 // Saves a new login and its profile: both, or neither.
 
-import type { LockedStoredAccount, StoredAccount } from '../account/account';
-import { accountOf, emptyIfDamaged } from '../account/account';
+import type { StoredAccount } from '../account/account';
+import { accountOf } from '../account/account';
 import { changedSetting } from '../account/binding';
+import type { LockedStoredAccount } from '../account/locked-account';
 import type { Login } from '../account/login';
 import { checkEdits, editConfig } from '../account/profiles';
 import type { LoginRecord } from '../account/record';
+import { emptyIfDamaged } from '../account/record';
 import type { Context } from '../common/context';
 import { messageOf } from '../common/errors';
 import type { Profile } from '../config/profile';

@@ -1,8 +1,9 @@
 // Gets a new access token, with the refresh token or with the client's credentials, and saves it.
 
-import type { Account, LockedAccount } from '../account/account';
+import type { Account } from '../account/account';
 import { clientOf } from '../account/connect';
 import { isRefreshable } from '../account/freshness';
+import type { LockedAccount } from '../account/locked-account';
 import type { Login, ProviderLogin, TokenTarget } from '../account/login';
 import { withSubject } from '../account/new-login';
 import { assertUsable, requireLogin } from '../account/require-login';

@@ -1,6 +1,6 @@
 // The whole path of a token. While the stored token is fresh, it takes no lock, writes nothing and loads no other code.
 
-import type { LockedAccount } from '../account/account';
+import type { LockedAccount } from '../account/locked-account';
 import { notLoggedIn, requireLogin } from '../account/require-login';
 import { additionalTarget } from '../account/target';
 import type { Context } from '../common/context';

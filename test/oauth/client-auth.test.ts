@@ -1,6 +1,7 @@
-import { createHash, generateKeyPairSync, X509Certificate } from 'node:crypto';
+import { createHash, X509Certificate } from 'node:crypto';
 import { decodeJwt, decodeProtectedHeader } from 'jose';
 import { expect, test } from 'vitest';
+import { newKeyPair } from '../../scripts/lib/keys.mjs';
 import { DIALECTS } from '../support/dialects';
 import { needs, sandbox } from '../support/sandbox';
 import { certificate, realProvider } from '../support/servers';
@@ -8,9 +9,9 @@ import { simulate } from '../support/simulation';
 
 const SECRET = 'a secret: with+odd%characters/';
 const KEYS = {
-  rsa: generateKeyPairSync('rsa', { modulusLength: 2048 }),
-  ec: generateKeyPairSync('ec', { namedCurve: 'P-256' }),
-  ed25519: generateKeyPairSync('ed25519'),
+  rsa: newKeyPair('rsa', { modulusLength: 2048 }),
+  ec: newKeyPair('ec', { namedCurve: 'P-256' }),
+  ed25519: newKeyPair('ed25519'),
 };
 const jwk = (key, more) => ({ ...key.export({ format: 'jwk' }), ...more });
 const pem = (kind, type) => KEYS[kind].privateKey.export({ format: 'pem', type });

@@ -1,7 +1,9 @@
 // DPoP, against the real oidc-provider and Glewlwyd.
-import { generateKeyPairSync, randomBytes } from 'node:crypto';
+
+import { randomBytes } from 'node:crypto';
 import { decodeJwt } from 'jose';
 import { expect, test } from 'vitest';
+import { newKeyPair } from '../../scripts/lib/keys.mjs';
 import { approve, approveAnnounced, USER_GRANTS } from '../../scripts/lib/provider.mjs';
 import { DIALECTS } from '../support/dialects';
 import { glewlwyd } from '../support/glewlwyd';
@@ -85,7 +87,7 @@ test('whoami does not show the DPoP private key', async () => {
 });
 
 async function demandingDpop() {
-  const { privateKey, publicKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
+  const { privateKey, publicKey } = newKeyPair('ec', { namedCurve: 'P-256' });
   const proof = {
     token_endpoint_auth_method: 'private_key_jwt',
     jwks: { keys: [publicKey.export({ format: 'jwk' })] },

@@ -1,13 +1,14 @@
 // Who a reply is from is checked strictly.
 
-import { createPublicKey, generateKeyPairSync } from 'node:crypto';
+import { createPublicKey } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { newKeyPair } from '../../scripts/lib/keys.mjs';
 import { loggedIn, sandbox, simulate } from '../support/in-process';
 import { fakeJwt, MINUTE } from '../support/sandbox';
 import { signJwt } from '../support/simulation';
 
-const otherKey = generateKeyPairSync('rsa', { modulusLength: 2048 }).privateKey;
+const otherKey = newKeyPair('rsa', { modulusLength: 2048 }).privateKey;
 const expiredBy = (minutes) => (claims) => signJwt({ ...claims, exp: claims.iat - minutes * 60 });
 
 test.for([

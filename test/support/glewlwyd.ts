@@ -1,9 +1,10 @@
 // A real Glewlwyd, set up through its admin API. Its clients are `cli`, which is public, and `keyed`.
+
 import { execFileSync, spawn } from 'node:child_process';
-import { generateKeyPairSync } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished } from 'vitest';
+import { newKeyPair } from '../../scripts/lib/keys.mjs';
 import { needs } from './sandbox';
 import { freePort } from './servers';
 
@@ -11,7 +12,7 @@ const SCHEMA = '/usr/share/dbconfig-common/data/glewlwyd/install/sqlite3';
 const ALLOWED = ['code', 'id-token', 'client', 'device', 'refresh'];
 
 function pemPair() {
-  const { publicKey, privateKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
+  const { publicKey, privateKey } = newKeyPair('rsa', { modulusLength: 2048 });
   return [publicKey.export({ type: 'spki', format: 'pem' }), privateKey.export({ type: 'pkcs8', format: 'pem' })];
 }
 

@@ -1,10 +1,12 @@
 // A simulated provider, for dialects and faults. It is standard unless `dialect` says otherwise.
-import { createHash, generateKeyPairSync, randomUUID, sign } from 'node:crypto';
+
+import { createHash, randomUUID, sign } from 'node:crypto';
 import { text } from 'node:stream/consumers';
+import { newKeyPair } from '../../scripts/lib/keys.mjs';
 import { sandbox } from './sandbox';
 import { certificate, serve, tunnelTo } from './servers';
 
-const { privateKey, publicKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
+const { privateKey, publicKey } = newKeyPair('rsa', { modulusLength: 2048 });
 const DEVICE_GRANT = 'urn:ietf:params:oauth:grant-type:device_code';
 const PATHS = {
   device: '/device',

@@ -1,9 +1,10 @@
 // Token exchange and the JWT bearer grant.
-import { generateKeyPairSync } from 'node:crypto';
+
 import { once } from 'node:events';
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { newKeyPair } from '../../scripts/lib/keys.mjs';
 import { fakeJwt, MINUTE, needsPython, PYTHON, sandbox } from '../support/sandbox';
 import { realProvider, serve } from '../support/servers';
 import { refuse, signJwt, simulate } from '../support/simulation';
@@ -92,7 +93,7 @@ test('a stored exchange at oidc-provider reads its subject token file for each r
 test("Authlib's JWT bearer grant takes a trusted assertion, and no other", async (context) => {
   needsPython(context, 'authlib', 'flask');
   const box = sandbox();
-  const { privateKey, publicKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
+  const { privateKey, publicKey } = newKeyPair('rsa', { modulusLength: 2048 });
   const script = join(import.meta.dirname, '../support/authlib-server.py');
   const [port] = await once(
     box.run([script, publicKey.export({ type: 'spki', format: 'pem' })], { command: PYTHON }).child.stdout,

@@ -1,15 +1,16 @@
 // Client credentials, and the formats that jobs read.
-import { generateKeyPairSync } from 'node:crypto';
+
 import { readdirSync } from 'node:fs';
 import { decodeJwt } from 'jose';
 import { expect, test } from 'vitest';
+import { newKeyPair } from '../../scripts/lib/keys.mjs';
 import { API } from '../../scripts/lib/provider.mjs';
 import { DIALECTS } from '../support/dialects';
 import { fakeJwt, MINUTE, needsPosix, sandbox } from '../support/sandbox';
 import { realProvider, serve } from '../support/servers';
 import { refuse, simulate } from '../support/simulation';
 
-const { privateKey, publicKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
+const { privateKey, publicKey } = newKeyPair('ec', { namedCurve: 'P-256' });
 const job = (issuer) => ({
   DEVLOGIN_FLOW: 'client-credentials',
   DEVLOGIN_ISSUER: issuer,

@@ -1,14 +1,17 @@
 import { type Command, defineCommand } from '../command';
 import { FIRST_LOGIN } from '../shared-flags';
+import { exec } from './exec';
+import { token } from './token';
+import { whoami } from './whoami';
 
-/** Each command's line in `devlogin --help`, and its file, which is loaded only when the command is named. */
+/** Each command's line in `devlogin --help`, and its definition. The rare commands are loaded only when they are named. */
 const COMMANDS: [name: string, summary: string, load: () => Promise<Command>][] = [
   ['login', 'sign in and store the tokens', async () => (await import('./login')).login],
-  ['token', 'print a valid token', async () => (await import('./token')).token],
-  ['whoami', 'show who is signed in, and until when', async () => (await import('./whoami')).whoami],
+  ['token', 'print a valid token', async () => token],
+  ['whoami', 'show who is signed in, and until when', async () => whoami],
   ['refresh', 'refresh the token now', async () => (await import('./refresh')).refresh],
   ['logout', 'revoke and delete the tokens', async () => (await import('./logout')).logout],
-  ['exec', 'run a command with AGENT_TOKEN set', async () => (await import('./exec')).exec],
+  ['exec', 'run a command with AGENT_TOKEN set', async () => exec],
   ['proxy', 'serve an API on loopback, adding the token', async () => (await import('./proxy')).proxy],
   ['profile', 'list, choose and remove profiles', async () => (await import('./profile')).profile],
   ['doctor', 'check the set-up and name each fix', async () => (await import('./doctor')).doctor],
