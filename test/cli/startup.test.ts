@@ -31,7 +31,7 @@ test.for(['token --profile default --format header', 'whoami'])(
   '`%s` loads no commander and no heavy package',
   async (command) => {
     const { files, kilobytes, heavy } = await loadedBy((await loggedIn()).box, command);
-    expect({ files, heavy }).toEqual({ files: ['devlogin.cjs', 'run.cjs'], heavy: [] });
+    expect({ files, heavy }).toEqual({ files: ['devlogin.cjs', 'run.cjs', 'rolldown-runtime.cjs'], heavy: [] });
     expect(kilobytes).toBeLessThan(65);
   },
 );
