@@ -93,6 +93,7 @@ function optionsFor(name: string, flag: Flag): Option[] {
     option.argParser((text, earlier: string[] = []) => {
       if (choices && !choices.includes(text))
         throw new InvalidArgumentError(`Allowed choices are ${choices.join(', ')}.`);
+      flag.parse?.(text);
       return [...earlier, text];
     });
   }

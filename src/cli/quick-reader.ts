@@ -38,6 +38,7 @@ function readArguments({ flags, operands: declared = [] }: Command, args: string
     }
     const flag = declaredFlags.get(part.name);
     if (!flag || (flag.value === undefined) !== (part.value === undefined)) return undefined;
+    if (part.value !== undefined) flag.parse?.(part.value);
     const earlier = values[flag.name];
     values[flag.name] = part.value === undefined || [...(Array.isArray(earlier) ? earlier : []), part.value];
   }

@@ -18,7 +18,7 @@ import { unsatisfiedSetting } from './same-settings';
 import type { CompletedLogin } from './save';
 import { saveWithProfile } from './save';
 import type { PendingStorage, Step, StepInput } from './step';
-import { apiKeyPageError, describeOutage, PollingImpossible, stepLogin } from './step';
+import { apiKeyPageError, describeOutage, stepLogin } from './step';
 import type { TakeStep, WaitOptions } from './wait';
 import { waitForLogin } from './wait';
 
@@ -103,13 +103,13 @@ export async function stepStoredLogin(
 /** A network failure or a wrongly pasted URL leaves the login pending. */
 function endsLogin(error: unknown): error is DevloginError {
   if (error instanceof InvalidRedirectUrl) return false;
-  return error instanceof PollingImpossible || isError(error, 'denied', 'failed', 'login-needed');
+  return isError(error, 'denied', 'failed', 'login-needed');
 }
 
 function storageIn(ctx: Context, account: LockedStoredAccount): PendingStorage {
   return {
     update: account.savePending,
-    protect: ctx.uninterrupted,
+    uninterrupted: ctx.uninterrupted,
     async readApiKey(url) {
       throw apiKeyPageError(url, loginCommand(account.profile, `--with-token --store ${account.store}`));
     },

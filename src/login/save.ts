@@ -36,7 +36,7 @@ export async function prepareToSave(ctx: Context, profile: Profile, settings: Se
 }
 
 /** Replaces the profile's login, and deletes any pending login. */
-export async function saveLogin(
+export async function saveNewLogin(
   ctx: Context,
   profile: Profile,
   settings: Settings,

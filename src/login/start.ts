@@ -22,7 +22,7 @@ import { type DynamicClient, dynamicClient, knownClient } from './dynamic-client
 import { rediscover } from './from-api';
 
 /** How long a browser login stays open: while devlogin waits, and when an agent passes its URL on to the user. */
-const BROWSER_WAIT_MS = { waiting: 5 * 60_000, relayed: 15 * 60_000 };
+const BROWSER_WAIT_MS = { inMemory: 5 * 60_000, inStore: 15 * 60_000 };
 
 export interface LoginPlan {
   profile: Profile;
@@ -32,7 +32,7 @@ export interface LoginPlan {
   discovery?: Discovery;
   registers: boolean;
   /** The pending login is kept in the store, so that `login --resume` can finish it. */
-  inTwoSteps: boolean;
+  storesPending: boolean;
 }
 
 export interface StartedLogin {
@@ -123,7 +123,7 @@ async function startFlow(
       return { pending: { ...common, request: { flow: 'device', device }, expiresAt: device.shown.expiresAt } };
     }
     const browser = await requestAuthorization(client, capabilities, parametersOf(login, settings), listener.uri);
-    const expiresAt = ctx.now() + BROWSER_WAIT_MS[plan.inTwoSteps ? 'relayed' : 'waiting'];
+    const expiresAt = ctx.now() + BROWSER_WAIT_MS[plan.storesPending ? 'inStore' : 'inMemory'];
     return { pending: { ...common, request: { flow: 'browser', browser }, expiresAt }, listener };
   } catch (error) {
     listener?.close();

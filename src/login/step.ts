@@ -19,9 +19,6 @@ import type { ExchangeCode } from './redirect';
 import type { CompletedLogin } from './save';
 import { clientFor } from './start';
 
-/** If the provider's next poll would come too late and more than this is left, waiting for the expiry is pointless. */
-const LONGEST_IDLE_WAIT_MS = 60_000;
-
 export interface WaitingStep {
   state: 'waiting';
   pending: PendingLogin;
@@ -36,8 +33,8 @@ export type Step = WaitingStep | { state: 'done'; completed: CompletedLogin };
 export interface StepInput {
   /** The browser's redirect, for the login that has this `state` parameter. */
   redirect?: { state: string; exchange: ExchangeCode };
-  /** The caller has waited the full delay after the poll made at this time. Unlike the clock, a timer never jumps. */
-  waitedAfter?: number;
+  /** The time of the poll whose full delay the caller has waited. Unlike the clock, a timer never jumps. */
+  awaitedPollAt?: number;
   /** Why the caller's last poll failed. */
   outage?: DevloginError;
 }
@@ -46,15 +43,12 @@ export interface StepInput {
 export interface PendingStorage {
   update(pending: PendingLogin): Promise<void>;
   /** Runs a request that may use up the code, together with the update that keeps its result. */
-  protect<T>(work: () => Promise<T>): Promise<T>;
+  uninterrupted<T>(work: () => Promise<T>): Promise<T>;
   /** For a provider that approves the login, and then shows an API key on a web page instead of sending a token. */
   readApiKey(url: string): Promise<string>;
   /** Saves the login and its profile. `login` is undefined if an earlier process has saved it already. */
   complete(pending: PendingLogin, login: Login | undefined): Promise<CompletedLogin>;
 }
-
-/** The code will expire before the provider allows another poll. */
-export class PollingImpossible extends DevloginError {}
 
 /** Moves a pending login as far as it can go without waiting. Throws if the login has failed. */
 export async function stepLogin(
@@ -84,12 +78,12 @@ async function pollIfDue(
   pending: PendingLogin,
   { device, polledAt }: AuthorizationRequest & { flow: 'device' },
   storage: PendingStorage,
-  { waitedAfter, outage }: StepInput,
+  { awaitedPollAt, outage }: StepInput,
 ): Promise<Step> {
   // A last poll in the future means that the clock was set back.
-  const isDue = polledAt === undefined || polledAt === waitedAfter || polledAt > ctx.now();
+  const isDue = polledAt === undefined || polledAt === awaitedPollAt || polledAt > ctx.now();
   const delayMs = isDue ? 0 : polledAt + pollDelay(device) - ctx.now();
-  if (delayMs > 0) return waitingStep(ctx, pending, delayMs, outage);
+  if (delayMs > 0) return { state: 'waiting', pending, delayMs, outage };
 
   const polledNow = (next: DeviceAuthorization): PendingLogin => ({
     ...pending,
@@ -97,7 +91,7 @@ async function pollIfDue(
   });
   // This update keeps the interval through a crash, and proves that the tokens could be saved.
   await storage.update(polledNow(device));
-  const result = await storage.protect(async () => {
+  const result = await storage.uninterrupted(async () => {
     const poll = await pollOnce(clientFor(ctx, pending), device);
     if (poll.state === 'approved') {
       const tokens = await tokensFrom(ctx, poll, storage);
@@ -106,7 +100,9 @@ async function pollIfDue(
     }
     const updated = polledNow(poll.next);
     await storage.update(updated);
-    return { step: waitingStep(ctx, updated, pollDelay(poll.next), poll.outage) };
+    return {
+      step: { state: 'waiting', pending: updated, delayMs: pollDelay(poll.next), outage: poll.outage } as const,
+    };
   });
   return result.step ?? validateAndSave(ctx, pending, result.tokens, storage);
 }
@@ -118,8 +114,8 @@ async function exchangeRedirect(
   storage: PendingStorage,
   { redirect }: StepInput,
 ): Promise<Step> {
-  if (redirect?.state !== browser.state) return waitingStep(ctx, pending, 0);
-  const tokens = await storage.protect(async () => {
+  if (redirect?.state !== browser.state) return { state: 'waiting', pending, delayMs: 0 };
+  const tokens = await storage.uninterrupted(async () => {
     const issued = await redirect.exchange(clientFor(ctx, pending));
     await storage.update({ ...pending, status: { state: 'approved', tokens: issued } });
     return issued;
@@ -147,15 +143,6 @@ async function tokensFrom(
   const key = await storage.readApiKey(secureUrl(apiKeyPageIn(response), response.url).href);
   const user = response.body?.user;
   return { token: describeToken(key, ctx.now()), user: isObject(user) ? user : undefined };
-}
-
-export function waitingStep(ctx: Context, pending: PendingLogin, delayMs: number, outage?: DevloginError): WaitingStep {
-  const leftMs = pending.expiresAt - ctx.now();
-  if (delayMs >= leftMs && leftMs > LONGEST_IDLE_WAIT_MS) {
-    const message = `The provider asks for a longer wait than the code has left.${describeOutage(outage)}`;
-    throw new PollingImpossible('unavailable', message, 'Try again later.');
-  }
-  return { state: 'waiting', pending, delayMs, outage };
 }
 
 export function expiredError({ request, startedAt, expiresAt }: PendingLogin, outage?: DevloginError): DevloginError {

@@ -2,6 +2,7 @@
 
 import type { PendingLogin } from '../account/login';
 import type { Context } from '../common/context';
+import { DevloginError } from '../common/errors';
 import type { Profile } from '../config/profile';
 import type { BrowserRequest } from '../oauth/grants/authorization-code';
 import { pollDelay } from '../oauth/grants/device-poll';
@@ -10,10 +11,13 @@ import { listenForRedirect } from '../oauth/grants/redirect-listener';
 import type { RedirectInput } from './redirect';
 import { awaitRedirect } from './redirect';
 import type { CompletedLogin } from './save';
-import { saveLogin } from './save';
+import { saveNewLogin } from './save';
 import type { StartedLogin } from './start';
 import type { PendingStorage, Step, StepInput, WaitingStep } from './step';
-import { expiredError, stepLogin, waitingStep } from './step';
+import { describeOutage, expiredError, stepLogin } from './step';
+
+/** If the next poll would come too late and more than this is left, waiting for the code to expire is pointless. */
+const LONGEST_IDLE_WAIT_MS = 60_000;
 
 export type TakeStep = (input: StepInput) => Promise<Step>;
 
@@ -35,11 +39,19 @@ export async function waitForLogin(ctx: Context, first: Step, takeStep: TakeStep
     const { request } = pending;
     const leftMs = Math.max(Math.min(options.deadline, pending.expiresAt) - ctx.now(), 0);
     if (request.flow === 'browser') return waitForBrowser(ctx, request.browser, leftMs, takeStep, options);
+    assertCanPollAgain(ctx, step);
     if (ctx.now() >= options.deadline) break;
     await ctx.sleep(Math.min(delayMs, leftMs));
-    step = await takeStep({ waitedAfter: delayMs <= leftMs ? request.polledAt : undefined, outage });
+    step = await takeStep({ awaitedPollAt: delayMs <= leftMs ? request.polledAt : undefined, outage });
   }
   return step;
+}
+
+function assertCanPollAgain(ctx: Context, { pending, delayMs, outage }: WaitingStep): void {
+  const leftMs = pending.expiresAt - ctx.now();
+  if (delayMs < leftMs || leftMs <= LONGEST_IDLE_WAIT_MS) return;
+  const message = `The provider asks for a longer wait than the code has left.${describeOutage(outage)}`;
+  throw new DevloginError('unavailable', message, 'Try again later.');
 }
 
 async function waitForBrowser(
@@ -64,8 +76,9 @@ async function waitForBrowser(
 /** The step of a process that has just shown the code. The user needs time to approve, so the first poll waits too. */
 export function firstStep(ctx: Context, pending: PendingLogin): WaitingStep {
   const { request } = pending;
-  if (request.flow === 'browser') return waitingStep(ctx, pending, 0);
-  return waitingStep(ctx, { ...pending, request: { ...request, polledAt: ctx.now() } }, pollDelay(request.device));
+  if (request.flow === 'browser') return { state: 'waiting', pending, delayMs: 0 };
+  const shown = { ...pending, request: { ...request, polledAt: ctx.now() } };
+  return { state: 'waiting', pending: shown, delayMs: pollDelay(request.device) };
 }
 
 /** A plain `login`. It keeps the pending login in memory, so it changes nothing on disk until it has succeeded. */
@@ -82,9 +95,9 @@ export async function waitInMemory(
       current = next;
     },
     // There is nothing to keep consistent, so Ctrl-C may end a request at once.
-    protect: (work) => work(),
+    uninterrupted: (work) => work(),
     readApiKey,
-    complete: ({ settings }, login = pending.login) => saveLogin(ctx, profile, settings, login),
+    complete: ({ settings }, login = pending.login) => saveNewLogin(ctx, profile, settings, login),
   };
   const takeStep: TakeStep = (stepInput) => stepLogin(ctx, current, storage, stepInput);
   const last = await waitForLogin(ctx, first, takeStep, { deadline: Number.POSITIVE_INFINITY, listener, input });

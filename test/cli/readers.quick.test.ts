@@ -63,7 +63,9 @@ test.for(['token', 'whoami', 'exec'])('both readers accept and read the same com
     fc.asyncProperty(commandLine(name), async (args) => {
       const expected = await readWithCommander({ print() {} }, args).catch(() => undefined);
       seen[expected ? 'accepted' : 'refused']++;
-      const actual = readQuickly(args);
+      const actual = await Promise.resolve(args)
+        .then(readQuickly)
+        .catch(() => undefined);
       // Commander takes a negative number for an operand. The quick reader leaves that rare case to it.
       if (actual || !args.includes('-1')) expect(essentials(actual)).toEqual(essentials(expected));
     }),

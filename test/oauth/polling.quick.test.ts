@@ -91,3 +91,13 @@ test.for(BOTH_WAYS)('a login that waits %s ends with exit 5 if Retry-After outla
   sim.next('poll', { status: 429, headers: { 'retry-after': '9999' } });
   await box.fails([...sim.login, ...flags], 5, /longer wait than the code has left/);
 });
+
+test('a pending login that can no longer be polled stays exit 4 for token, and then expires', async () => {
+  const { box, sim } = await onFakeClock();
+  await box.ok([...sim.login, '--no-wait']);
+  sim.next('poll', { status: 429, headers: { 'retry-after': '9999' } });
+  await box.fails('token', 4, /not approved yet/);
+  await box.fails('login --resume', 5, /longer wait/);
+  box.advance(600_000);
+  await box.fails('login --resume', 3, /expired/);
+});

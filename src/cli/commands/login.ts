@@ -10,7 +10,7 @@ import { savePending } from '../../login/pending';
 import { profileChanges } from '../../login/profile-changes';
 import { profileToResume, resumeLogin, waitInStore } from '../../login/resume';
 import type { CompletedLogin } from '../../login/save';
-import { saveLogin } from '../../login/save';
+import { saveNewLogin } from '../../login/save';
 import type { LoginPlan, StartedLogin } from '../../login/start';
 import { loginUnattended, startLogin } from '../../login/start';
 import type { WaitOptions } from '../../login/wait';
@@ -114,16 +114,16 @@ async function newLogin(cli: Cli, plan: LoginPlan, options: LoginOptions): Promi
   const { profile, settings } = plan;
   if (options.withToken) {
     const value = pastedToken(await readSecret(cli, 'Token'), 'stdin');
-    return saveLogin(cli, profile, settings, pastedLogin(cli, settings, value));
+    return saveNewLogin(cli, profile, settings, pastedLogin(cli, settings, value));
   }
-  if (isUnattended(settings.flow)) return saveLogin(cli, profile, settings, await loginUnattended(cli, plan));
+  if (isUnattended(settings.flow)) return saveNewLogin(cli, profile, settings, await loginUnattended(cli, plan));
 
   const started = await startLogin(cli, plan);
   const screen = createScreen(cli, options.qr);
   try {
     // Choosing a flow or registering a client may have changed the settings.
     await checkEdits(profile.config, await profileChanges(cli, profile.config, profile.name, started.pending.settings));
-    return await (plan.inTwoSteps ? loginInTwoSteps : loginAndWait)(cli, screen, plan, started, options);
+    return await (plan.storesPending ? loginThroughStore : loginAndWait)(cli, screen, plan, started, options);
   } finally {
     screen.stop();
     started.listener?.close();
@@ -150,7 +150,7 @@ async function loginAndWait(
   });
 }
 
-async function loginInTwoSteps(
+async function loginThroughStore(
   cli: Cli,
   screen: Screen,
   plan: LoginPlan,

@@ -31,12 +31,12 @@ export async function planLogin(cli: Cli, url: string | undefined, options: Plan
   const fromApi = apiUrl ? await setUpFromApi(cli, profile, apiUrl, secretGiven) : undefined;
   const known = fromApi?.settings ?? loginSettings(profile, secretGiven);
   const registers = !isUnattended(known.flow) && (options.register || (!!fromApi && needsClient(profile, known)));
-  const inTwoSteps = options.noWait || options.timeout !== undefined;
-  assertFlagsApply(known, options, { registers, inTwoSteps });
+  const storesPending = options.noWait || options.timeout !== undefined;
+  assertFlagsApply(known, options, { registers, storesPending });
 
   const complete = await askForMissingSettings(cli, known, { withToken: options.withToken, registers });
   const { settings, keptSecret } = await chooseWorkingStore(cli, profile, complete);
-  return { profile, settings, secret: secret ?? keptSecret, discovery: fromApi?.discovery, registers, inTwoSteps };
+  return { profile, settings, secret: secret ?? keptSecret, discovery: fromApi?.discovery, registers, storesPending };
 }
 
 /** Validates the URL of `login URL`, and selects the profile that it implies. */
@@ -77,9 +77,9 @@ function needsClient({ given }: Profile, settings: Settings): boolean {
 function assertFlagsApply(
   { flow }: Settings,
   { register, clientSecretFile }: PlanOptions,
-  { registers, inTwoSteps }: Pick<LoginPlan, 'registers' | 'inTwoSteps'>,
+  { registers, storesPending }: Pick<LoginPlan, 'registers' | 'inTwoSteps'>,
 ): void {
-  if (isUnattended(flow) && (register || inTwoSteps)) {
+  if (isUnattended(flow) && (register || storesPending)) {
     const message = `The ${flow} flow needs no person, and a client that the provider already knows.`;
     throw new DevloginError('usage', message, 'Leave out --register, --no-wait and --timeout.');
   }
