@@ -69,7 +69,7 @@ test.for(['token', 'whoami', 'exec'])('both readers accept and read the same com
       // Commander takes a negative number for an operand. The quick reader leaves that rare case to it.
       if (actual || !args.includes('-1')) expect(essentials(actual)).toEqual(essentials(expected));
     }),
-    { seed: 16, numRuns: 600 },
+    { seed: 16, numRuns: 800 },
   );
   expect(seen.accepted).toBeGreaterThan(100);
   expect(seen.refused).toBeGreaterThan(100);

@@ -77,7 +77,7 @@ function needsClient({ given }: Profile, settings: Settings): boolean {
 function assertFlagsApply(
   { flow }: Settings,
   { register, clientSecretFile }: PlanOptions,
-  { registers, storesPending }: Pick<LoginPlan, 'registers' | 'inTwoSteps'>,
+  { registers, storesPending }: Pick<LoginPlan, 'registers' | 'storesPending'>,
 ): void {
   if (isUnattended(flow) && (register || storesPending)) {
     const message = `The ${flow} flow needs no person, and a client that the provider already knows.`;
