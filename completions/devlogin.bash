@@ -8,11 +8,11 @@ _devlogin() {
       continue
     fi
     case $word in
-      --profile|-p|--issuer|--client-id|--scope|--store|--flow|--timeout|--audience|--resource|--api-url|--git-host|--param|--client-secret-file|--client-key|--client-assertion-file|--client-auth|--assertion-audience|--subject-token-file|--subject-token-type|--redirect-uri|--provider|--discovery-url|--device-endpoint|--token-endpoint|--authorization-endpoint|--userinfo-endpoint|--revocation-endpoint|--ca-file|--format|--url|--method|--min-ttl|--env|--file-env|--allow|--socket|--port|--key-file) flag=$word ;;
+      --profile|-p|--issuer|--client-id|--scope|--store|--flow|--timeout|--audience|--resource|--api-url|--git-host|--param|--client-secret-file|--client-key|--client-assertion-file|--client-auth|--assertion-audience|--subject-token-file|--subject-token-type|--redirect-uri|--provider|--discovery-url|--device-endpoint|--token-endpoint|--authorization-endpoint|--userinfo-endpoint|--revocation-endpoint|--ca-file|--format|--url|--method|--min-ttl|-X|--header|-H|--data|-d|--env|--file-env|--allow|--socket|--port|--key-file) flag=$word ;;
       -*) ;;
       *)
         case $at/$word in
-          /login|/token|/whoami|/refresh|/logout|/exec|/proxy|/profile|/profile/list|/profile/use|/profile/remove|/doctor|/git-credential|/completion) at=$at/$word ;;
+          /login|/token|/whoami|/status|/api|/refresh|/logout|/exec|/proxy|/profile|/profile/list|/profile/use|/profile/show|/profile/set|/profile/unset|/profile/rename|/profile/remove|/doctor|/git-credential|/completion) at=$at/$word ;;
           /exec/*) compopt -o default 2>/dev/null; return ;;
         esac ;;
     esac
@@ -31,16 +31,18 @@ _devlogin() {
       --subject-token-file) compopt -o default 2>/dev/null ;;
       --provider) words='generic okta auth0 entra google github gitlab doorkeeper keycloak duende dex cognito passport better-auth sigma kaapi vouch agents-hot skillett' ;;
       --ca-file) compopt -o default 2>/dev/null ;;
-      --format) words='raw json header header-json env kubectl' ;;
+      --format) words='raw json header header-json env kubectl claims' ;;
       --socket) compopt -o default 2>/dev/null ;;
       --key-file) compopt -o default 2>/dev/null ;;
     esac
   elif [[ $current == -* ]]; then
     case $at in
       '') words='--version -V --profile -p --verbose --help -h' ;;
-      '/login') words='--issuer --client-id --scope --store --flow --no-wait --resume --timeout --json --with-token --no-browser --qr --no-qr --audience --resource --no-default-scopes --api-url --git-host --dpop --param --register --client-secret-file --client-key --client-assertion-file --client-auth --assertion-audience --subject-token-file --subject-token-type --redirect-uri --provider --discovery-url --device-endpoint --token-endpoint --authorization-endpoint --userinfo-endpoint --revocation-endpoint --ca-file --profile -p --verbose --help -h' ;;
+      '/login') words='--issuer --client-id --scope --store --flow --no-wait --resume --timeout --if-needed --json --with-token --no-browser --qr --no-qr --audience --resource --no-default-scopes --api-url --git-host --dpop --param --register --client-secret-file --client-key --client-assertion-file --client-auth --assertion-audience --subject-token-file --subject-token-type --redirect-uri --provider --discovery-url --device-endpoint --token-endpoint --authorization-endpoint --userinfo-endpoint --revocation-endpoint --ca-file --profile -p --verbose --help -h' ;;
       '/token') words='--format --json --url --method --id-token --min-ttl --ignore-env --scope --audience --resource --profile -p --verbose --help -h' ;;
       '/whoami') words='--check --json --ignore-env --profile -p --verbose --help -h' ;;
+      '/status') words='--json --profile -p --verbose --help -h' ;;
+      '/api') words='--method -X --header -H --data -d --include -i --api-url --id-token --min-ttl --ignore-env --scope --audience --resource --profile -p --verbose --help -h' ;;
       '/refresh') words='--json --profile -p --verbose --help -h' ;;
       '/logout') words='--all --no-revoke --profile -p --verbose --help -h' ;;
       '/exec') words='--env --keep-fresh --file-env --id-token --min-ttl --ignore-env --scope --audience --resource --proxy --api-url --allow --socket --profile -p --verbose --help -h' ;;
@@ -48,6 +50,10 @@ _devlogin() {
       '/profile') words='--profile -p --verbose --help -h' ;;
       '/profile/list') words='--json --names --profile -p --verbose --help -h' ;;
       '/profile/use') words='--json --profile -p --verbose --help -h' ;;
+      '/profile/show') words='--json --profile -p --verbose --help -h' ;;
+      '/profile/set') words='--profile -p --verbose --help -h' ;;
+      '/profile/unset') words='--profile -p --verbose --help -h' ;;
+      '/profile/rename') words='--profile -p --verbose --help -h' ;;
       '/profile/remove') words='--no-revoke --json --profile -p --verbose --help -h' ;;
       '/doctor') words='--json --issuer --client-id --ca-file --profile -p --verbose --help -h' ;;
       '/git-credential') words='--profile -p --verbose --help -h' ;;
@@ -55,17 +61,23 @@ _devlogin() {
     esac
   else
     case $at in
-      '') words='login token whoami refresh logout exec proxy profile doctor git-credential completion' ;;
+      '') words='login token whoami status api refresh logout exec proxy profile doctor git-credential completion' ;;
       '/login') words='' ;;
       '/token') words='' ;;
       '/whoami') words='' ;;
+      '/status') words='' ;;
+      '/api') words='' ;;
       '/refresh') words='' ;;
       '/logout') words='' ;;
       '/exec') words=$(compgen -c -- "$current") ;;
       '/proxy') words='' ;;
-      '/profile') words='list use remove' ;;
+      '/profile') words='list use show set unset rename remove' ;;
       '/profile/list') words='' ;;
       '/profile/use') words=$(devlogin profile list --names 2>/dev/null) ;;
+      '/profile/show') words=$(devlogin profile list --names 2>/dev/null) ;;
+      '/profile/set') words='issuer client-id provider flow scope no-default-scopes audience resource api-url param store discovery-url device-endpoint token-endpoint authorization-endpoint userinfo-endpoint revocation-endpoint redirect-uri client-auth client-key client-assertion-file assertion-audience subject-token-file subject-token-type dpop ca-file git-host' ;;
+      '/profile/unset') words='issuer client-id provider flow scope no-default-scopes audience resource api-url param store discovery-url device-endpoint token-endpoint authorization-endpoint userinfo-endpoint revocation-endpoint redirect-uri client-auth client-key client-assertion-file assertion-audience subject-token-file subject-token-type dpop ca-file git-host' ;;
+      '/profile/rename') words=$(devlogin profile list --names 2>/dev/null) ;;
       '/profile/remove') words=$(devlogin profile list --names 2>/dev/null) ;;
       '/doctor') words='' ;;
       '/git-credential') words='' ;;

@@ -7,8 +7,8 @@ Register-ArgumentCompleter -Native -CommandName devlogin -ScriptBlock {
         if ($element.Extent.EndOffset -ge $cursor) { break }
         $word = $element.Extent.Text
         if ($flag) { $flag = '' }
-        elseif ($word -cin @('--profile', '-p', '--issuer', '--client-id', '--scope', '--store', '--flow', '--timeout', '--audience', '--resource', '--api-url', '--git-host', '--param', '--client-secret-file', '--client-key', '--client-assertion-file', '--client-auth', '--assertion-audience', '--subject-token-file', '--subject-token-type', '--redirect-uri', '--provider', '--discovery-url', '--device-endpoint', '--token-endpoint', '--authorization-endpoint', '--userinfo-endpoint', '--revocation-endpoint', '--ca-file', '--format', '--url', '--method', '--min-ttl', '--env', '--file-env', '--allow', '--socket', '--port', '--key-file')) { $flag = $word }
-        elseif ("$at/$word" -cin @('/login', '/token', '/whoami', '/refresh', '/logout', '/exec', '/proxy', '/profile', '/profile/list', '/profile/use', '/profile/remove', '/doctor', '/git-credential', '/completion')) { $at = "$at/$word" }
+        elseif ($word -cin @('--profile', '-p', '--issuer', '--client-id', '--scope', '--store', '--flow', '--timeout', '--audience', '--resource', '--api-url', '--git-host', '--param', '--client-secret-file', '--client-key', '--client-assertion-file', '--client-auth', '--assertion-audience', '--subject-token-file', '--subject-token-type', '--redirect-uri', '--provider', '--discovery-url', '--device-endpoint', '--token-endpoint', '--authorization-endpoint', '--userinfo-endpoint', '--revocation-endpoint', '--ca-file', '--format', '--url', '--method', '--min-ttl', '-X', '--header', '-H', '--data', '-d', '--env', '--file-env', '--allow', '--socket', '--port', '--key-file')) { $flag = $word }
+        elseif ("$at/$word" -cin @('/login', '/token', '/whoami', '/status', '/api', '/refresh', '/logout', '/exec', '/proxy', '/profile', '/profile/list', '/profile/use', '/profile/show', '/profile/set', '/profile/unset', '/profile/rename', '/profile/remove', '/doctor', '/git-credential', '/completion')) { $at = "$at/$word" }
     }
     $words = if ($flag) {
         switch ($flag) {
@@ -23,16 +23,18 @@ Register-ArgumentCompleter -Native -CommandName devlogin -ScriptBlock {
             '--subject-token-file' { @() }
             '--provider' { @('generic', 'okta', 'auth0', 'entra', 'google', 'github', 'gitlab', 'doorkeeper', 'keycloak', 'duende', 'dex', 'cognito', 'passport', 'better-auth', 'sigma', 'kaapi', 'vouch', 'agents-hot', 'skillett') }
             '--ca-file' { @() }
-            '--format' { @('raw', 'json', 'header', 'header-json', 'env', 'kubectl') }
+            '--format' { @('raw', 'json', 'header', 'header-json', 'env', 'kubectl', 'claims') }
             '--socket' { @() }
             '--key-file' { @() }
         }
     } elseif ($current.StartsWith('-')) {
         switch ($at) {
             '' { @('--version', '-V', '--profile', '-p', '--verbose', '--help', '-h') }
-            '/login' { @('--issuer', '--client-id', '--scope', '--store', '--flow', '--no-wait', '--resume', '--timeout', '--json', '--with-token', '--no-browser', '--qr', '--no-qr', '--audience', '--resource', '--no-default-scopes', '--api-url', '--git-host', '--dpop', '--param', '--register', '--client-secret-file', '--client-key', '--client-assertion-file', '--client-auth', '--assertion-audience', '--subject-token-file', '--subject-token-type', '--redirect-uri', '--provider', '--discovery-url', '--device-endpoint', '--token-endpoint', '--authorization-endpoint', '--userinfo-endpoint', '--revocation-endpoint', '--ca-file', '--profile', '-p', '--verbose', '--help', '-h') }
+            '/login' { @('--issuer', '--client-id', '--scope', '--store', '--flow', '--no-wait', '--resume', '--timeout', '--if-needed', '--json', '--with-token', '--no-browser', '--qr', '--no-qr', '--audience', '--resource', '--no-default-scopes', '--api-url', '--git-host', '--dpop', '--param', '--register', '--client-secret-file', '--client-key', '--client-assertion-file', '--client-auth', '--assertion-audience', '--subject-token-file', '--subject-token-type', '--redirect-uri', '--provider', '--discovery-url', '--device-endpoint', '--token-endpoint', '--authorization-endpoint', '--userinfo-endpoint', '--revocation-endpoint', '--ca-file', '--profile', '-p', '--verbose', '--help', '-h') }
             '/token' { @('--format', '--json', '--url', '--method', '--id-token', '--min-ttl', '--ignore-env', '--scope', '--audience', '--resource', '--profile', '-p', '--verbose', '--help', '-h') }
             '/whoami' { @('--check', '--json', '--ignore-env', '--profile', '-p', '--verbose', '--help', '-h') }
+            '/status' { @('--json', '--profile', '-p', '--verbose', '--help', '-h') }
+            '/api' { @('--method', '-X', '--header', '-H', '--data', '-d', '--include', '-i', '--api-url', '--id-token', '--min-ttl', '--ignore-env', '--scope', '--audience', '--resource', '--profile', '-p', '--verbose', '--help', '-h') }
             '/refresh' { @('--json', '--profile', '-p', '--verbose', '--help', '-h') }
             '/logout' { @('--all', '--no-revoke', '--profile', '-p', '--verbose', '--help', '-h') }
             '/exec' { @('--env', '--keep-fresh', '--file-env', '--id-token', '--min-ttl', '--ignore-env', '--scope', '--audience', '--resource', '--proxy', '--api-url', '--allow', '--socket', '--profile', '-p', '--verbose', '--help', '-h') }
@@ -40,6 +42,10 @@ Register-ArgumentCompleter -Native -CommandName devlogin -ScriptBlock {
             '/profile' { @('--profile', '-p', '--verbose', '--help', '-h') }
             '/profile/list' { @('--json', '--names', '--profile', '-p', '--verbose', '--help', '-h') }
             '/profile/use' { @('--json', '--profile', '-p', '--verbose', '--help', '-h') }
+            '/profile/show' { @('--json', '--profile', '-p', '--verbose', '--help', '-h') }
+            '/profile/set' { @('--profile', '-p', '--verbose', '--help', '-h') }
+            '/profile/unset' { @('--profile', '-p', '--verbose', '--help', '-h') }
+            '/profile/rename' { @('--profile', '-p', '--verbose', '--help', '-h') }
             '/profile/remove' { @('--no-revoke', '--json', '--profile', '-p', '--verbose', '--help', '-h') }
             '/doctor' { @('--json', '--issuer', '--client-id', '--ca-file', '--profile', '-p', '--verbose', '--help', '-h') }
             '/git-credential' { @('--profile', '-p', '--verbose', '--help', '-h') }
@@ -47,10 +53,14 @@ Register-ArgumentCompleter -Native -CommandName devlogin -ScriptBlock {
         }
     } else {
         switch ($at) {
-            '' { @('login', 'token', 'whoami', 'refresh', 'logout', 'exec', 'proxy', 'profile', 'doctor', 'git-credential', 'completion') }
+            '' { @('login', 'token', 'whoami', 'status', 'api', 'refresh', 'logout', 'exec', 'proxy', 'profile', 'doctor', 'git-credential', 'completion') }
             '/exec' { @() }
-            '/profile' { @('list', 'use', 'remove') }
+            '/profile' { @('list', 'use', 'show', 'set', 'unset', 'rename', 'remove') }
             '/profile/use' { devlogin profile list --names 2>$null }
+            '/profile/show' { devlogin profile list --names 2>$null }
+            '/profile/set' { @('issuer', 'client-id', 'provider', 'flow', 'scope', 'no-default-scopes', 'audience', 'resource', 'api-url', 'param', 'store', 'discovery-url', 'device-endpoint', 'token-endpoint', 'authorization-endpoint', 'userinfo-endpoint', 'revocation-endpoint', 'redirect-uri', 'client-auth', 'client-key', 'client-assertion-file', 'assertion-audience', 'subject-token-file', 'subject-token-type', 'dpop', 'ca-file', 'git-host') }
+            '/profile/unset' { @('issuer', 'client-id', 'provider', 'flow', 'scope', 'no-default-scopes', 'audience', 'resource', 'api-url', 'param', 'store', 'discovery-url', 'device-endpoint', 'token-endpoint', 'authorization-endpoint', 'userinfo-endpoint', 'revocation-endpoint', 'redirect-uri', 'client-auth', 'client-key', 'client-assertion-file', 'assertion-audience', 'subject-token-file', 'subject-token-type', 'dpop', 'ca-file', 'git-host') }
+            '/profile/rename' { devlogin profile list --names 2>$null }
             '/profile/remove' { devlogin profile list --names 2>$null }
             '/completion' { @('bash', 'zsh', 'fish', 'powershell') }
         }

@@ -1,7 +1,7 @@
 // An account is a profile together with its record. Anyone may read it; only the holder of its lock can change it.
 
 import type { Context } from '../common/context';
-import { openProfile, type Profile, type Selection } from '../config/profile';
+import type { Profile } from '../config/profile';
 import { storeOf } from '../config/settings';
 import type { Lock, WhileWaiting } from '../store/lock/lock';
 import { openStore } from '../store/open';
@@ -24,10 +24,6 @@ export interface StoredAccount extends Account {
   /** Throws unless a login could be saved, which needs both the store and the lock. */
   checkWritable(): Promise<void>;
   locked<T>(work: (account: LockedStoredAccount) => Promise<T>, whileWaiting?: WhileWaiting<T>): Promise<T>;
-}
-
-export async function openAccount(ctx: Context, selection: Selection): Promise<StoredAccount> {
-  return accountOf(ctx, await openProfile(ctx, selection));
 }
 
 export async function accountOf(

@@ -42,7 +42,8 @@ export function withLockedAccount<T>(
   whileWaiting?: WhileWaiting<T>,
 ): Promise<T> {
   async function reopenAndWork(held: HeldLock): Promise<T> {
-    const profile = await openProfile(ctx, { profile: name, flags: given });
+    // `given` has the variables that apply already.
+    const profile = await openProfile(ctx, { profile: name, flags: given, ignoreVariables: true });
     return work(await lockedAccount(ctx, held, profile, storeOf(profile.settings)));
   }
   return withLock(ctx, lock, reopenAndWork, whileWaiting);

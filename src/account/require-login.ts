@@ -11,9 +11,10 @@ export function notLoggedIn(profile: Profile): DevloginError {
   const { saved, settings, name, config } = profile;
   const isInAnotherStore = saved?.store !== undefined && saved.store !== storeOf(settings);
   const where = isInAnotherStore ? ` in the ${storeOf(settings)} store; it uses ${saved.store}` : '';
-  const command = saved?.issuer ? loginCommand(profile) : `${loginCommand(profile)} --issuer URL --client-id ID`;
   const mayMeanAnother = !saved && Object.keys(config.profiles).length > 0;
-  const hint = mayMeanAnother ? `Run \`${command}\`, or see \`devlogin profile list\`.` : `Run \`${command}\`.`;
+  const hint = saved?.issuer
+    ? `Run \`${loginCommand(profile)}\`.`
+    : `Run \`${loginCommand(profile, 'API_URL')}\`, or \`${loginCommand(profile)} --issuer URL --client-id ID\`.${mayMeanAnother ? ' `devlogin status` shows the other profiles.' : ''}`;
   return new DevloginError('login-needed', `Profile "${name}" is not logged in${where}.`, hint);
 }
 

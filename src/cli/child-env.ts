@@ -63,5 +63,10 @@ function execInfoFor(source: TokenSource): ExecInfo | undefined {
   const { account, request } = source;
   return source.kind === 'credentials'
     ? {}
-    : { profile: account.profile.name, flags: request.flags, idToken: request.idToken };
+    : {
+        profile: account.profile.name,
+        flags: request.flags,
+        idToken: request.idToken,
+        ignoreVariables: request.ignoreVariables,
+      };
 }

@@ -57,6 +57,7 @@ export interface Operand {
   help?: string;
   required?: true;
   choices?: readonly string[];
+  suggestions?: readonly string[];
   /** It takes all the remaining arguments, even those that look like flags. */
   rest?: true;
 }
@@ -82,7 +83,7 @@ export interface Invocation extends Arguments {
 }
 
 const COMMON_FLAGS: Flags = {
-  profile: { short: 'p', value: 'name', help: 'the profile to use' },
+  profile: { short: 'p', value: 'name', help: "the profile: its name, or its API's URL" },
   verbose: { help: 'log each request on stderr' },
 };
 

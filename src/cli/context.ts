@@ -11,6 +11,8 @@ export interface Cli extends Context {
   signals: Signals;
   /** A function, since setting stdin up takes time. */
   stdin(): NodeJS.ReadStream;
+  /** For streamed data. `print` is quicker for a few lines. */
+  stdout(): NodeJS.WriteStream;
   /** Data, on stdout. */
   print(line: string): void;
   /** A message for the user, on stderr. Pass text from outside through `printable` first. */
@@ -34,6 +36,7 @@ export function createCli(env: NodeJS.ProcessEnv): Cli {
     now: () => Date.now(),
     sleep: (ms, signal) => process.getBuiltinModule('node:timers/promises').setTimeout(ms, undefined, { signal }),
     stdin: () => process.stdin,
+    stdout: () => tolerant(process.stdout),
     print: (line) => writeOut(`${line}\n`),
     say: (line) => tolerant(process.stderr).write(`${line}\n`),
     warn(message) {
@@ -57,11 +60,13 @@ function writeOut(text: string): void {
   } catch (error) {
     // The reader has gone, as after `| head -1`.
     if (['EPIPE', 'EOF'].includes(systemCode(error) ?? '')) return;
-    if (systemCode(error) !== 'EAGAIN') {
-      throw new DevloginError('failed', `Can't write to stdout: ${messageOf(error)}.`, 'Check where it is redirected.');
-    }
+    if (systemCode(error) !== 'EAGAIN') throw stdoutError(error);
   }
   if (rest.length > 0) tolerant(process.stdout).write(rest);
+}
+
+export function stdoutError(error: unknown): DevloginError {
+  return new DevloginError('failed', `Can't write to stdout: ${messageOf(error)}.`, 'Check where it is redirected.');
 }
 
 /** A closed terminal must not end the process, which may be about to save a token. */

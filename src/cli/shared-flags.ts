@@ -1,6 +1,9 @@
 // The flags that several commands share.
+import { parseTypedUrl } from '../account/select-profile';
 import { DevloginError } from '../common/errors';
 import { FLOWS } from '../common/flows';
+import { withScheme } from '../common/url';
+import type { Selection } from '../config/profile';
 import type { SettingName } from '../config/settings';
 import { CLIENT_AUTHS, SETTING_NAMES, STORES } from '../config/settings';
 import type { Flag } from './command';
@@ -82,4 +85,14 @@ export function parseDuration(flag: string, text: string): number {
   }
   const parts = [...normalized.matchAll(/([\d.]+)(\w)/g)];
   return parts.reduce((total, [, amount, unit = 's']) => total + Number(amount) * (UNIT_MS[unit] ?? 0), 0);
+}
+
+export const URL_OPERAND = { name: 'url', help: "an API's URL, which chooses the profile" };
+
+/** A URL as an argument chooses the profile, unless --profile names one. Like `login`, it needs no https:// before a domain. */
+export function withUrl<S extends Selection>(selection: S, url: string | undefined): S {
+  if (url === undefined) return selection;
+  const isDomain = /^([\w-]+\.)+[a-z]{2,24}(:\d+)?(\/|$)/.test(url);
+  const { href } = parseTypedUrl(isDomain ? withScheme(url) : url);
+  return { ...selection, profile: selection.profile ?? href };
 }

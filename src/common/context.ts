@@ -1,6 +1,8 @@
 /** Access to the environment, the clock and the terminal. It is created once, at the entry point, and passed down. */
 export interface Context {
   env: NodeJS.ProcessEnv;
+  /** Replaces the usual time limit of each request. */
+  requestLimitMs?: number;
   /** Milliseconds since 1970. */
   now(): number;
   sleep(ms: number, signal?: AbortSignal): Promise<void>;

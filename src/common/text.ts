@@ -8,10 +8,16 @@ export function printable(text: string): string {
 
 /** Returns JSON on one line. It also escapes the control characters that JSON allows unescaped. */
 export function printableJson(value: unknown, replacer?: (key: string, item: unknown) => unknown): string {
-  return JSON.stringify(value, replacer).replace(
-    CONTROL_CHARACTERS,
-    (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  );
+  return escapeControls(JSON.stringify(value, replacer));
+}
+
+/** Writes control characters as JSON escapes, except for line breaks and tabs. */
+export function escapeControls(text: string): string {
+  return text
+    .replaceAll('\r\n', '\n')
+    .replace(CONTROL_CHARACTERS, (char) =>
+      '\n\t'.includes(char) ? char : `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`,
+    );
 }
 
 export function shorten(text: string, length: number): string {

@@ -26,3 +26,16 @@ export function withoutSlash(url: string): string {
 export function withoutQuery(url: URL): string {
   return url.origin + url.pathname;
 }
+
+export function looksLikeUrl(text: string): boolean {
+  return /^https?:\/\//i.test(text);
+}
+
+export function withScheme(text: string): string {
+  return text.includes('://') ? text : `https://${text}`;
+}
+
+/** True if `url` has the API's origin, and its path starts with the whole segments of the API's path. */
+export function coversUrl(api: URL, url: URL): boolean {
+  return api.origin === url.origin && `${url.pathname}/`.startsWith(`${withoutSlash(api.pathname)}/`);
+}

@@ -1,13 +1,21 @@
 import { type Context, variable } from '../common/context';
 import { DevloginError, isError } from '../common/errors';
 import { isObject } from '../common/json';
+import { looksLikeUrl } from '../common/url';
 import { type Config, readConfig, warnOfUnknownKeys } from './read';
 import { CONFIG_KEYS, environmentSettings, isRegistered, readSettings, type Settings } from './settings';
 
-/** The profile name and the settings that were given on the command line. */
+const MACHINE_SETTINGS = ['store', 'caFile'];
+
+/** The profile and the settings that were given on the command line. */
 export interface Selection {
+  /** A name, or a URL that a profile's API covers. */
   profile?: string;
+  /** The URL that the token is for. It chooses the profile if none is named. */
+  url?: string;
   flags: Settings;
+  /** The DEVLOGIN_ variables describe another login, so only those about this machine apply. */
+  ignoreVariables?: boolean;
 }
 
 export interface Profile {
@@ -21,8 +29,12 @@ export interface Profile {
   settings: Settings;
 }
 
+/** Opens a profile by its name. For a selection that may hold a URL, use `selectProfile`. */
 export async function openProfile(ctx: Context, selection: Selection): Promise<Profile> {
-  const config = await readConfig(ctx);
+  return profileIn(ctx, await readConfig(ctx), selection);
+}
+
+export async function profileIn(ctx: Context, config: Config, selection: Selection): Promise<Profile> {
   const name = profileName(ctx, selection, config);
   const saved = await savedSettings(ctx, config, name);
   const given = givenSettings(ctx, selection);
@@ -32,11 +44,16 @@ export async function openProfile(ctx: Context, selection: Selection): Promise<P
 /** Returns a profile that exists only in memory and has no config file. */
 export function unsavedProfile(ctx: Context, selection: Selection, settings: Settings): Profile {
   const config = { folder: '', path: '', text: '', profiles: {} };
-  return { name: profileName(ctx, selection), config, given: givenSettings(ctx, selection), settings };
+  const name = looksLikeUrl(namedProfile(ctx, selection) ?? '') ? defaultProfile() : profileName(ctx, selection);
+  return { name, config, given: givenSettings(ctx, selection), settings };
 }
 
 export function givenSettings(ctx: Context, selection: Selection): Settings {
-  return { ...environmentSettings(ctx), ...selection.flags };
+  const variables = Object.entries(environmentSettings(ctx));
+  const applicable = selection.ignoreVariables
+    ? variables.filter(([name]) => MACHINE_SETTINGS.includes(name))
+    : variables;
+  return { ...Object.fromEntries(applicable), ...selection.flags };
 }
 
 /** The profile named on the command line or in the environment. */

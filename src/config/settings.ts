@@ -4,7 +4,7 @@ import { DevloginError } from '../common/errors';
 import { FLOWS } from '../common/flows';
 import { isObject, type Json } from '../common/json';
 import { splitList } from '../common/text';
-import { isLoopback, isSecure, webUrl, withoutSlash } from '../common/url';
+import { isLoopback, isSecure, webUrl, withoutSlash, withScheme } from '../common/url';
 import { expandHome } from './folder';
 
 export const STORES = ['keychain', 'file'] as const;
@@ -149,7 +149,7 @@ function readEndpoint(value: unknown, origin: Origin): string {
 /** No trailing slash is added to a URL without a path, so that a script can append a path to it. */
 function readApiUrl(value: unknown, origin: Origin): string {
   const text = readText(value, origin);
-  const url = new URL(readEndpoint(text.includes('://') ? text : `https://${text}`, origin));
+  const url = new URL(readEndpoint(withScheme(text), origin));
   url.hash = '';
   return text.endsWith('/') ? url.href : url.href.replace(/^([^/]*\/\/[^/]*)\/$/, '$1');
 }
@@ -157,7 +157,7 @@ function readApiUrl(value: unknown, origin: Origin): string {
 /** Extracts the issuer from the text that a user pasted, and removes any trailing slash. */
 function readIssuer(value: unknown, origin: Origin): string {
   const text = readText(value, origin).replace(/^["'<]|["'>]$/g, '');
-  const url = new URL(readEndpoint(text.includes('://') ? text : `https://${text}`, origin));
+  const url = new URL(readEndpoint(withScheme(text), origin));
   const path = url.pathname.replace(/\/\.well-known\/(openid-configuration|oauth-authorization-server)(?=\/|$)/, '');
   return withoutSlash(url.origin + path.replace(/\/{2,}/g, '/'));
 }

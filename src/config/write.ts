@@ -1,7 +1,7 @@
 import { closeSync, existsSync, openSync, statSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import { applyEdits, modify } from 'jsonc-parser';
+import { applyEdits, type EditResult, findNodeAtLocation, modify, parseTree } from 'jsonc-parser';
 import { DevloginError, messageOf, systemCode } from '../common/errors';
 import { realPath } from '../common/files';
 import type { HeldLock } from '../common/held-lock';
@@ -14,6 +14,11 @@ import { assertDistinctKeys, parseJsonc } from './syntax';
 
 /** A path of keys and its new value; undefined removes the key. */
 export type Edit = [keys: string[], value: unknown];
+
+/** As the value of an edit, this renames the key in place, which keeps the comments inside its value. */
+export class NewKey {
+  constructor(readonly name: string) {}
+}
 
 /** The edits that give a profile these settings. Keys that devlogin does not know stay, as do those in `unchanged`. */
 export function profileEdits(config: Config, name: string, settings: Settings, unchanged: ConfigKey[] = []): Edit[] {
@@ -67,6 +72,7 @@ function withFile(config: Config, edits: Edit[], work: (path: string) => void): 
 function manualSteps(config: Config, edits: Edit[]): string {
   const steps = changing(config, edits).map(([keys, value]) => {
     const place = keys.map((key) => `"${key}"`).join('.');
+    if (value instanceof NewKey) return `rename ${place} to "${value.name}"`;
     return value === undefined ? `remove ${place}` : `set ${place}: ${JSON.stringify(value)}`;
   });
   return steps.join('; ');
@@ -83,9 +89,19 @@ function edited(config: Config, edits: Edit[]): string {
   assertDistinctKeys(config);
   let text = config.text.trim() === '' ? '{}\n' : config.text;
   for (const [keys, value] of changing(config, [[['version'], CONFIG_VERSION], ...edits])) {
-    text = applyEdits(text, modify(text, keys, value, { formattingOptions: { insertSpaces: true, tabSize: 2 } }));
+    const formattingOptions = { insertSpaces: true, tabSize: 2 };
+    text = applyEdits(
+      text,
+      value instanceof NewKey ? renaming(text, keys, value) : modify(text, keys, value, { formattingOptions }),
+    );
   }
   return text;
+}
+
+function renaming(text: string, keys: string[], { name }: NewKey): EditResult {
+  const tree = parseTree(text);
+  const [key] = (tree && findNodeAtLocation(tree, keys))?.parent?.children ?? [];
+  return key ? [{ offset: key.offset, length: key.length, content: JSON.stringify(name) }] : [];
 }
 
 function valueAt(data: unknown, [key, ...rest]: string[]): unknown {

@@ -4,6 +4,7 @@ import { accountOf } from '../account/account';
 import { clientOf } from '../account/connect';
 import type { Login } from '../account/login';
 import { loginWithoutTokens } from '../account/new-login';
+import { findPending } from '../account/pending';
 import { emptyIfDamaged } from '../account/record';
 import type { Context } from '../common/context';
 import { withoutSlash } from '../common/url';
@@ -13,7 +14,6 @@ import { createHttp } from '../net/http';
 import type { Discovery } from '../oauth/discovery';
 import { isClientUnknown, type RegistrationManagement, register } from '../oauth/register';
 import { withoutClient } from './inherit';
-import { findPending } from './pending';
 import { unsatisfiedSetting } from './same-settings';
 
 export interface DynamicClient {

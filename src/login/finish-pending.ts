@@ -1,15 +1,52 @@
-// Before a command reports that a login is needed, it tries to finish a pending login.
-
+// Lets commands such as `token` finish a pending login, so that an agent need not run `login --resume`.
+import { changedSetting } from '../account/binding';
+import type { PendingLogin } from '../account/login';
+import { delayBeforePoll, findPending, notApproved, pendingProfiles } from '../account/pending';
 import type { Context } from '../common/context';
-import { DevloginError } from '../common/errors';
+import { DevloginError, messageOf } from '../common/errors';
 import type { Profile, Selection } from '../config/profile';
 import { namedProfile, openProfile } from '../config/profile';
 import type { StoredSource, TokenRequest, TokenSource } from '../token/source';
 import { findSource } from '../token/source';
-import { findPending, notApproved, pendingProfiles } from './pending';
+
+/** The limit on each request of a command that has a working login already. */
+const QUICK_POLL_MS = 3000;
 
 /**
- * Polls once, if the interval allows. Returns the source to try again with, or throws if there is still no login.
+ * For a profile that has a login and a pending login. The current login may still work, so this never fails, waits at
+ * most a second for the lock, and limits its requests to a few seconds.
+ */
+export async function sourceAfterQuickPoll(
+  ctx: Context,
+  request: TokenRequest,
+  source: StoredSource,
+): Promise<TokenSource> {
+  const { profile } = source.account;
+  if (!source.pending || !canAdvance(ctx, source.pending) || !suitsCommand(profile, source.pending)) return source;
+  try {
+    const { stepStoredLogin } = await import('./resume');
+    const giveUp = async () => ({ state: 'absent' }) as const;
+    await stepStoredLogin({ ...ctx, requestLimitMs: QUICK_POLL_MS }, profile, {}, 'keep', giveUp);
+    return await findSource(ctx, request);
+  } catch (error) {
+    ctx.trace(`The pending login was not finished: ${messageOf(error)}`);
+    return source;
+  }
+}
+
+function canAdvance(ctx: Context, { status, request }: PendingLogin): boolean {
+  if (status.state !== 'waiting') return status.state !== 'failed';
+  return request.flow === 'device' && delayBeforePoll(ctx, request) <= 0;
+}
+
+/** False if this command's flags, variables or API would not match the new login, so that finishing it would fail the command. */
+function suitsCommand({ given, saved }: Profile, { settings, login }: PendingLogin): boolean {
+  const keepsApi = !saved?.apiUrl || saved.apiUrl === settings.apiUrl;
+  return keepsApi && !changedSetting(login, { ...settings, ...given });
+}
+
+/**
+ * For a command that needs a login. Polls once, if the interval allows. Returns the source to try again with, or throws if there is still no login.
  * `loginNeeded` is the error that the source gave.
  */
 export async function sourceAfterPendingLogin(

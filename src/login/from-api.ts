@@ -5,7 +5,8 @@ import type { Context } from '../common/context';
 import { DevloginError } from '../common/errors';
 import { isUnattended } from '../common/flows';
 import { withoutSlash } from '../common/url';
-import { isProfileName, type Profile } from '../config/profile';
+import { hostProfileName } from '../config/api-profile';
+import type { Profile } from '../config/profile';
 import { readSettings, type Settings } from '../config/settings';
 import { createHttp, type Http, secureUrl } from '../net/http';
 import { createAddressGuard } from '../net/zones';
@@ -36,10 +37,14 @@ interface GuardedNetwork {
 }
 
 export function profileNameFor(address: string): string {
-  const { hostname, port } = new URL(address);
-  const name = port ? `${hostname}-${port}` : hostname;
-  if (isProfileName(name)) return name;
-  throw new DevloginError('usage', `The host ${hostname} can't be a profile's name.`, 'Give one with --profile NAME.');
+  const url = new URL(address);
+  const name = hostProfileName(url);
+  if (name) return name;
+  throw new DevloginError(
+    'usage',
+    `The host ${url.hostname} can't be a profile's name.`,
+    'Give one with --profile NAME.',
+  );
 }
 
 /** What `login URL` knows while it looks for the API's issuer. */

@@ -3,6 +3,7 @@ import { changedSetting, flagsOfAnotherFlow } from '../account/binding';
 import { clientOf } from '../account/connect';
 import type { LockedStoredAccount } from '../account/locked-account';
 import type { Login } from '../account/login';
+import { pendingStore, setPendingStore } from '../account/pending';
 import { checkEdits, editConfig, removalEdits } from '../account/profiles';
 import { DamagedRecord } from '../account/record';
 import type { Context } from '../common/context';
@@ -11,7 +12,6 @@ import type { Profile } from '../config/profile';
 import { type Settings, storeOf } from '../config/settings';
 import { canRevoke, revoke } from '../oauth/revoke';
 import { expand } from '../providers/choose';
-import { pendingStore, setPendingStore } from './pending';
 
 export interface LogoutOptions {
   noRevoke?: boolean;

@@ -3,9 +3,11 @@
 import { accountOf, readIfSaved } from '../account/account';
 import type { LockedStoredAccount } from '../account/locked-account';
 import type { PendingLogin } from '../account/login';
+import { dropPending, findPending, notApproved, pendingProfiles, storeWithPending } from '../account/pending';
 import type { LoginRecord } from '../account/record';
 import { emptyIfDamaged } from '../account/record';
 import { assertUsable, requireLogin } from '../account/require-login';
+import { selectProfile } from '../account/select-profile';
 import type { Context } from '../common/context';
 import { DevloginError, isError } from '../common/errors';
 import type { Profile, Selection } from '../config/profile';
@@ -13,7 +15,7 @@ import { loginCommand, namedProfile, openProfile } from '../config/profile';
 import type { Settings } from '../config/settings';
 import { flagOf, storeOf } from '../config/settings';
 import { InvalidRedirectUrl } from '../oauth/grants/pasted-redirect';
-import { dropPending, findPending, notApproved, pendingProfiles, storeWithPending } from './pending';
+import type { WhileWaiting } from '../store/lock/lock';
 import { unsatisfiedSetting } from './same-settings';
 import type { CompletedLogin } from './save';
 import { saveWithProfile } from './save';
@@ -26,7 +28,7 @@ export type StoredStep = Step | { state: 'absent' } | { state: 'failed'; error: 
 
 /** With no profile named, this is the profile that has a pending login, because `login URL` names it after the host. */
 export async function profileToResume(ctx: Context, selection: Selection): Promise<Profile> {
-  const profile = await openProfile(ctx, selection);
+  const profile = await selectProfile(ctx, selection);
   const waiting = pendingProfiles(profile.config);
   if (namedProfile(ctx, selection) || waiting.length === 0 || waiting.includes(profile.name)) return profile;
   if (waiting.length === 1) return openProfile(ctx, { ...selection, profile: waiting[0] });
@@ -81,6 +83,7 @@ export async function stepStoredLogin(
   profile: Profile,
   input: StepInput,
   onFailure: 'report' | 'keep',
+  whileWaiting?: WhileWaiting<StoredStep>,
 ): Promise<StoredStep> {
   return (await accountOf(ctx, profile)).locked(async (locked): Promise<StoredStep> => {
     const store = storeWithPending(locked.profile);
@@ -97,7 +100,7 @@ export async function stepStoredLogin(
         await account.savePending({ ...pending, status: { state: 'failed', error: { code, message, hint } } });
       return { state: 'failed', error };
     }
-  });
+  }, whileWaiting);
 }
 
 /** A network failure or a wrongly pasted URL leaves the login pending. */

@@ -5,15 +5,16 @@ import { accountOf } from '../account/account';
 import { changedSetting } from '../account/binding';
 import type { LockedStoredAccount } from '../account/locked-account';
 import type { Login } from '../account/login';
+import { dropPendingElsewhere, setPendingStore } from '../account/pending';
 import { checkEdits, editConfig } from '../account/profiles';
 import type { LoginRecord } from '../account/record';
 import { emptyIfDamaged } from '../account/record';
+import { displayName, userOf } from '../account/user';
 import type { Context } from '../common/context';
 import { messageOf } from '../common/errors';
 import type { Profile } from '../config/profile';
 import type { Settings } from '../config/settings';
 import { storeOf } from '../config/settings';
-import { dropPendingElsewhere, setPendingStore } from './pending';
 import { profileChanges } from './profile-changes';
 
 export interface CompletedLogin {
@@ -73,18 +74,32 @@ export async function saveWithProfile(
       throw error;
     }
   });
-  if (profile.saved && storeOf(profile.saved) !== account.store) {
-    await deletePrevious(ctx, await account.inStore(storeOf(profile.saved)));
-  }
+  const changesStore = profile.saved && storeOf(profile.saved) !== account.store;
+  const replaced = changesStore ? await deletePrevious(ctx, await account.inStore(storeOf(profile.saved))) : previous;
+  if (replaced.login) warnOfOtherUser(ctx, profile, replaced.login, login);
   return { account, login, settings };
 }
 
-async function deletePrevious(ctx: Context, account: LockedStoredAccount): Promise<void> {
+function warnOfOtherUser(ctx: Context, { name }: Profile, before: Login, after: Login): void {
+  const [old, current] = [userOf(before), userOf(after)];
+  // A provider may give each client another subject for the same user.
+  const hasSameEmail = old.email !== undefined && old.email === current.email;
+  const isSame = hasSameEmail || (old.subject === current.subject && before.server?.issuer === after.server?.issuer);
+  if (isSame || !old.subject || !current.subject) return;
+  ctx.warn(
+    `This replaced the login of ${displayName(old)} in profile "${name}". To keep both users, log in to each with its own --profile.`,
+  );
+}
+
+/** Deletes a record that has been replaced or copied, and returns it. A failure is only a warning. */
+export async function deletePrevious(ctx: Context, account: LockedStoredAccount): Promise<LoginRecord> {
   try {
     // This throws for a record of a newer format, which must be kept.
-    await emptyIfDamaged(account.read());
+    const record = await emptyIfDamaged(account.read());
     await account.write({});
+    return record;
   } catch (error) {
     ctx.warn(`The previous login may remain in the ${account.store} store. ${messageOf(error)}`);
+    return {};
   }
 }

@@ -1,6 +1,7 @@
 // The login engine: one step of a pending login, whether it is kept in memory or in the store.
 
 import type { AuthorizationRequest, Login, PendingLogin } from '../account/login';
+import { delayBeforePoll, pollDelay } from '../account/pending';
 import type { Context } from '../common/context';
 import { DevloginError } from '../common/errors';
 import { isObject } from '../common/json';
@@ -10,7 +11,7 @@ import { secureUrl } from '../net/http';
 import type { BrowserRequest } from '../oauth/grants/authorization-code';
 import type { DeviceAuthorization } from '../oauth/grants/device';
 import type { ApprovedPoll } from '../oauth/grants/device-poll';
-import { pollDelay, pollOnce } from '../oauth/grants/device-poll';
+import { pollOnce } from '../oauth/grants/device-poll';
 import { NEW_CODE_HINT } from '../oauth/request-error';
 import type { TokenResponse } from '../oauth/token-response';
 import { apiKeyPageIn, hasToken, readTokenResponse } from '../oauth/token-response';
@@ -80,9 +81,7 @@ async function pollIfDue(
   storage: PendingStorage,
   { awaitedPollAt, outage }: StepInput,
 ): Promise<Step> {
-  // A last poll in the future means that the clock was set back.
-  const isDue = polledAt === undefined || polledAt === awaitedPollAt || polledAt > ctx.now();
-  const delayMs = isDue ? 0 : polledAt + pollDelay(device) - ctx.now();
+  const delayMs = polledAt === awaitedPollAt ? 0 : delayBeforePoll(ctx, { device, polledAt });
   if (delayMs > 0) return { state: 'waiting', pending, delayMs, outage };
 
   const polledNow = (next: DeviceAuthorization): PendingLogin => ({

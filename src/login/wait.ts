@@ -1,11 +1,11 @@
 // Repeats the steps of a pending login until the user has approved it.
 
 import type { PendingLogin } from '../account/login';
+import { pollDelay } from '../account/pending';
 import type { Context } from '../common/context';
 import { DevloginError } from '../common/errors';
 import type { Profile } from '../config/profile';
 import type { BrowserRequest } from '../oauth/grants/authorization-code';
-import { pollDelay } from '../oauth/grants/device-poll';
 import type { RedirectListener } from '../oauth/grants/redirect-listener';
 import { listenForRedirect } from '../oauth/grants/redirect-listener';
 import type { RedirectInput } from './redirect';

@@ -3,13 +3,16 @@ import { isError } from '../common/errors';
 import type { TokenRequest, TokenSource } from '../token/source';
 import { findSource } from '../token/source';
 
-/** Runs `use` on the request's token source. If a login is needed and a pending one can be finished, it runs again. */
+/** Runs `use` on the request's token source, and finishes a pending login that the user has approved. */
 export async function withSource<T>(
   ctx: Context,
   request: TokenRequest,
   use: (source: TokenSource) => Promise<T>,
 ): Promise<T> {
-  const source = await findSource(ctx, request);
+  let source = await findSource(ctx, request);
+  if (source.kind === 'stored' && source.login && source.pending) {
+    source = await (await import('./finish-pending')).sourceAfterQuickPoll(ctx, request, source);
+  }
   try {
     return await use(source);
   } catch (error) {

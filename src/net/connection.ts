@@ -20,19 +20,20 @@ export async function withConnection<T>(
   caFile: string | undefined,
   use: (socket: Socket) => Promise<T>,
 ): Promise<T> {
+  const limitMs = ctx.requestLimitMs ?? TIME_LIMIT_MS;
   const proxy = proxyFor(ctx, url);
   const trust = url.protocol === 'https:' ? (await import('./tls')).trustFor(ctx, caFile) : undefined;
 
   async function attempt(): Promise<T> {
     const limit = new AbortController();
-    const timer = setTimeout(() => limit.abort(), TIME_LIMIT_MS);
+    const timer = setTimeout(() => limit.abort(), limitMs);
     let connected = false;
     try {
       const socket = await connectTo(url, proxy, trust?.startTls, limit.signal);
       connected = true;
       return await use(socket);
     } catch (error) {
-      const timeLimit = limit.signal.aborted ? TIME_LIMIT_MS : undefined;
+      const timeLimit = limit.signal.aborted ? limitMs : undefined;
       // Aborting closes any socket that is still open.
       limit.abort();
       throw error instanceof DevloginError ? error : networkError(error, { url, proxy, connected, timeLimit });

@@ -4,7 +4,7 @@ import type { Context } from '../common/context';
 import { DevloginError } from '../common/errors';
 import { asList, asText } from '../common/json';
 import { printable, shorten } from '../common/text';
-import { isSecure, webUrl, withoutSlash } from '../common/url';
+import { coversUrl, isSecure, webUrl, withoutSlash } from '../common/url';
 import { type Http, type HttpRequest, type HttpResponse, withRetries } from '../net/http';
 import { GENERIC } from '../providers/presets';
 import { readChallenges } from './challenge';
@@ -78,8 +78,7 @@ async function probe(ctx: Context, http: Http, api: URL, request: Omit<HttpReque
 /** Returns true if `resource` is the API's URL, or a prefix of it that ends with a complete path segment. */
 export function covers(resource: string, api: URL): boolean {
   const url = isPlainUrl(resource) ? webUrl(resource) : undefined;
-  if (!url || url.origin !== api.origin || url.hash || (url.search && url.search !== api.search)) return false;
-  return `${withoutSlash(api.pathname)}/`.startsWith(`${withoutSlash(url.pathname)}/`);
+  return !!url && !url.hash && (!url.search || url.search === api.search) && coversUrl(url, api);
 }
 
 export function requireHttpsUrl(text: string, name: string, base?: URL): string {

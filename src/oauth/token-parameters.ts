@@ -1,4 +1,5 @@
 import { DevloginError } from '../common/errors';
+import type { Preset } from '../providers/preset';
 import type { Client, Fields } from './client';
 
 /** The parameters that say which scopes and API a token is requested for. */
@@ -13,10 +14,7 @@ export function parameterFields(
   { preset, credentials }: Client,
   { scope, audience, resource, param }: TokenParameters,
 ): Fields {
-  if (preset.apiByScope && (audience || resource)) {
-    const hint = 'Name the API in the scope, as in --scope api://APP_ID/.default.';
-    throw new DevloginError('usage', 'This provider takes neither --audience nor --resource.', hint);
-  }
+  assertTakesTarget(preset, { audience, resource });
   // Entra rejects a request in which an app names its own API as api://ID (AADSTS90009), but accepts the id alone.
   const ownApiScope = `api://${credentials.id}/.default`.toLowerCase();
   const scopesToSend = scope?.map((each) =>
@@ -28,4 +26,13 @@ export function parameterFields(
     ...(audience && { audience }),
     ...(resource && { resource }),
   };
+}
+
+export function assertTakesTarget(
+  preset: Preset,
+  { audience, resource }: Pick<TokenParameters, 'audience' | 'resource'>,
+): void {
+  if (!preset.apiByScope || !(audience || resource)) return;
+  const hint = 'Name the API in the scope, as in --scope api://APP_ID/.default.';
+  throw new DevloginError('usage', 'This provider takes neither --audience nor --resource.', hint);
 }

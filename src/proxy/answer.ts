@@ -2,6 +2,7 @@
 import type { ServerResponse } from 'node:http';
 import { DevloginError, messageOf } from '../common/errors';
 import { printableJson } from '../common/text';
+import { NoToken } from './forward';
 
 export class Refusal extends Error {
   constructor(
@@ -14,6 +15,7 @@ export class Refusal extends Error {
 }
 
 export function refusalFor(status: 502 | 503, error: unknown): Refusal {
+  if (error instanceof NoToken) return refusalFor(503, error.cause);
   if (error instanceof Refusal) return error;
   if (error instanceof DevloginError) return new Refusal(status, error.message, error.hint);
   return new Refusal(status, `The request failed: ${messageOf(error)}.`, 'Try again, if it is safe to repeat.');

@@ -1,27 +1,23 @@
-// A request's body, which streams to the API and, while it is small, can be sent again.
-import type { IncomingMessage } from 'node:http';
-
-const KEPT_BYTES = 1024 * 1024;
+export const REPEATABLE_BYTES = 1024 * 1024;
 
 export interface Body {
-  /** From the start. An earlier reader fails, so that half a body is never taken for a whole one. */
+  /** Reads from the start. An earlier reader then fails, so that the API never mistakes half a body for a whole one. */
   read(): AsyncGenerator<Buffer>;
   canRepeat(): boolean;
   /** Reads what the API did not want, so that the caller's connection can be used again. */
   discard(): Promise<void>;
 }
 
-export function bodyOf(request: IncomingMessage): Body | undefined {
-  const length = Number(request.headers['content-length'] ?? 0);
-  if (length === 0 && !request.headers['transfer-encoding']) return undefined;
-  const source: AsyncIterator<Buffer> = request[Symbol.asyncIterator]();
+/** `length` is the announced length, if there is one. */
+export function repeatableBody(chunks: AsyncIterable<Buffer>, length = 0): Body {
+  const source = chunks[Symbol.asyncIterator]();
   const kept: Buffer[] = [];
   let size = 0;
   let ended = false;
   let readers = 0;
   let pulling: Promise<void> | undefined;
 
-  const canRepeat = (): boolean => Math.max(length, size) <= KEPT_BYTES;
+  const canRepeat = (): boolean => Math.max(length, size) <= REPEATABLE_BYTES;
 
   async function pull(): Promise<void> {
     const { done, value } = await source.next();

@@ -1,14 +1,14 @@
+// Sends a request to the API with a valid token. Both the proxy and `devlogin api` use it.
+import type { IncomingMessage } from 'node:http';
 import type { Context } from '../common/context';
 import { systemCode } from '../common/errors';
+import type { Token } from '../common/token';
 import { createProof, rememberNonce } from '../oauth/dpop';
-import { refusalFor } from './answer';
-import { bodyOf } from './body';
-import { headerIn, requestHeaders } from './headers';
+import { withFraming } from './headers';
 import type { Tokens } from './tokens';
-import type { Answer, Call, Upstream } from './upstream';
+import type { ApiRequest, Upstream } from './upstream';
+import { CONNECTION_CLOSED } from './upstream';
 
-/** The API closed a kept connection just as it was used. */
-const STALE_CONNECTION = ['UND_ERR_SOCKET', 'ECONNRESET', 'EPIPE'];
 const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS'];
 
 export interface Route {
@@ -18,56 +18,74 @@ export interface Route {
   upstream: Upstream;
 }
 
-export async function forward({ ctx, api, tokens, upstream }: Route, call: Call): Promise<void> {
-  const { request, response } = call;
-  const { method = 'GET' } = request;
-  const body = bodyOf(request);
-  const canRepeat = (): boolean => body?.canRepeat() ?? true;
-  if (body) response.on('finish', () => body.discard().catch(() => {}));
+/** Tells a failure to get a token, which is the `cause`, from a failure to reach the API. */
+export class NoToken extends Error {}
 
+/** After a 401, the request is repeated once with a new DPoP nonce, and once with a new token. */
+export async function forward(route: Route, request: ApiRequest): Promise<IncomingMessage> {
+  const { ctx, api, tokens } = route;
   let token = tokens.ready() ?? (await tokens.obtain().catch(noToken));
-  const tried = { connection: false, nonce: false, token: false };
+  const tried = { nonce: false, token: false };
   for (;;) {
-    const { value, dpopKey } = token;
-    // At once, before an earlier attempt can read on past what is kept.
-    const content = body?.read();
-    const headers = requestHeaders(request.rawHeaders);
-    headers.push('Authorization', `${dpopKey ? 'DPoP' : 'Bearer'} ${value}`);
-    // The path is appended, not resolved, so nothing in it can change the host.
-    if (dpopKey)
-      headers.push('DPoP', await createProof(ctx, dpopKey, { method, url: new URL(api.origin + call.path) }, value));
-
-    let answer: Answer;
-    try {
-      answer = await upstream.send(call, headers, content);
-    } catch (error) {
-      const isHarmless = !body && SAFE_METHODS.includes(method);
-      if (tried.connection || !isHarmless || !STALE_CONNECTION.includes(systemCode(error) ?? '')) throw error;
-      tried.connection = true;
-      continue;
+    const response = await sendWithToken(route, request, token);
+    const hasNonce = token.dpopKey !== undefined && rememberNonce(ctx, api, response.headers['dpop-nonce']);
+    if (response.statusCode !== 401) {
+      tokens.markAccepted(token);
+      return response;
     }
-    const { held } = answer;
-    const hasNonce = dpopKey !== undefined && rememberNonce(ctx, api, headerIn(answer.headers, 'dpop-nonce'));
-    if (!held) return tokens.markAccepted(token);
 
-    const cause =
-      hasNonce && headerIn(answer.headers, 'www-authenticate')?.includes('use_dpop_nonce') ? 'nonce' : 'token';
-    if (tried[cause]) return held.deliver();
-    tried[cause] = true;
-    // Even a request that is too large to repeat gets the new token, for the caller's next try.
-    const next =
-      cause === 'nonce'
-        ? token
-        : await tokens.replace(token).catch((error: unknown) => {
-            held.drop();
-            return noToken(error);
-          });
-    if (!next || !canRepeat() || response.destroyed) return held.deliver();
-    held.drop();
+    const remedy = hasNonce && response.headers['www-authenticate']?.includes('use_dpop_nonce') ? 'nonce' : 'token';
+    if (tried[remedy]) return response;
+    tried[remedy] = true;
+    // A request that is too large to repeat still causes a refresh, for the caller's next attempt.
+    const next = remedy === 'nonce' ? token : await replaceToken(tokens, token, response);
+    if (!next || request.body?.canRepeat() === false || request.caller?.destroyed) return response;
+    response.destroy();
     token = next;
   }
 }
 
-function noToken(error: unknown): never {
-  throw refusalFor(503, error);
+async function sendWithToken(
+  route: Route,
+  request: ApiRequest,
+  token: Token,
+  mayRepeat = true,
+): Promise<IncomingMessage> {
+  const { ctx, api, upstream } = route;
+  const { method, path, body } = request;
+  // This comes first, so that an earlier attempt stops reading before it passes the part of the body that is kept.
+  const content = body?.read();
+  const headers = [
+    'Host',
+    api.host,
+    ...request.headers,
+    'Authorization',
+    `${token.dpopKey ? 'DPoP' : 'Bearer'} ${token.value}`,
+  ];
+  if (token.dpopKey) {
+    // The path is appended, not resolved, so nothing in it can change the host.
+    headers.push(
+      'DPoP',
+      await createProof(ctx, token.dpopKey, { method, url: new URL(api.origin + path) }, token.value),
+    );
+  }
+  try {
+    return await upstream.send(request, withFraming(method, headers), content);
+  } catch (error) {
+    // The API may close a kept connection just as it is used.
+    const isHarmless = !body && SAFE_METHODS.includes(method) && !request.caller?.destroyed;
+    if (!mayRepeat || !isHarmless || !CONNECTION_CLOSED.includes(systemCode(error) ?? '')) throw error;
+    return sendWithToken(route, request, token, false);
+  }
+}
+
+function replaceToken(tokens: Tokens, rejected: Token, response: IncomingMessage): Promise<Token | undefined> {
+  return tokens.replace(rejected).catch((error: unknown) => {
+    response.destroy();
+    return noToken(error);
+  });
+}
+
+function noToken(cause: unknown): never {
+  throw new NoToken('No token is available.', { cause });
 }

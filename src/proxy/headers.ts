@@ -29,7 +29,7 @@ const NOT_SENT = new Set([...HOP_BY_HOP, ...OVERRIDES, 'host', 'origin', 'author
 const NOT_RETURNED = new Set([...HOP_BY_HOP, 'set-cookie', 'set-cookie2', 'alt-svc']);
 const METADATA_PARAM = /(,\s*)?\bresource_metadata\s*=\s*(?:"(?:[^"\\]|\\.)*"|[^\s,]*)(\s*,\s*)?/gi;
 
-/** Names and values in turns, as Node and undici read and write them. Objects would cost a fifth of the proxy's speed. */
+/** Names and values in turns, as Node reads and writes them. Objects would cost a fifth of the proxy's speed. */
 export type HeaderList = string[];
 
 export function headerIn(headers: HeaderList, name: string): string | undefined {
@@ -80,4 +80,18 @@ function throughProxy(location: string, api: URL, host: string | undefined): str
 /** An MCP client that sees this pointer starts a login of its own. */
 function withoutMetadata(challenge: string): string {
   return challenge.replace(METADATA_PARAM, (_all, before, after) => (before && after ? ', ' : '')).trim();
+}
+
+/** Node would send a request that has no length as a chunked one, which some servers refuse. */
+export function withFraming(method: string, headers: HeaderList): HeaderList {
+  const isFramed = headerIn(headers, 'content-length') ?? headerIn(headers, 'transfer-encoding');
+  return isFramed || ['GET', 'HEAD', 'DELETE', 'OPTIONS'].includes(method)
+    ? headers
+    : [...headers, 'Content-Length', '0'];
+}
+
+/** A start line and its headers, as they are sent. */
+export function headBytes(startLine: string, headers: HeaderList): Buffer {
+  const lines = headers.map((item, index) => (index % 2 === 0 ? `${item}: ` : `${item}\r\n`));
+  return Buffer.from(`${startLine}\r\n${lines.join('')}\r\n`, 'latin1');
 }

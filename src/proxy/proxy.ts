@@ -4,17 +4,17 @@ import type { Socket } from 'node:net';
 import type { Context } from '../common/context';
 import { DevloginError } from '../common/errors';
 import type { Token } from '../common/token';
-import { givenSettings, openProfile } from '../config/profile';
-import type { Settings } from '../config/settings';
 import { withSource } from '../login/with-source';
 import { proxyFor } from '../net/outbound-proxy';
-import type { TokenRequest, TokenSource } from '../token/source';
+import type { TokenRequest } from '../token/source';
+import { apiSettings } from '../token/source';
 import { validToken } from '../token/valid-token';
 import { refusalFor, refuse } from './answer';
 import { forward } from './forward';
 import { guard, pathOf } from './guard';
 import { proxyKey } from './key';
 import { listenOnPort, listenOnSocket } from './listen';
+import { apiRequestOf, relayResponse } from './relay';
 import { permitsFor } from './rules';
 import { type Handle, serverFor } from './server';
 import { keepTokens } from './tokens';
@@ -46,7 +46,8 @@ export async function startProxy(
     token: await validToken(ctx, found),
   }));
   onToken(token);
-  const { apiUrl, caFile } = await settingsOf(ctx, source);
+  const settings = await apiSettings(ctx, source);
+  const { apiUrl } = settings;
   if (!apiUrl)
     throw new DevloginError('usage', 'The proxy has no API to serve.', 'Give --api-url URL, here or when you log in.');
   const api = new URL(apiUrl);
@@ -59,12 +60,13 @@ export async function startProxy(
     ctx,
     api,
     tokens: keepTokens(ctx, source, token, onToken),
-    upstream: connectUpstream(ctx, api, caFile),
+    upstream: connectUpstream(ctx, api, settings),
   };
 
   const handle: Handle = async (request, response, isWebSocket = false) => {
     try {
-      await forward(route, { request, response, isWebSocket, path: checkRequest(request) });
+      const path = checkRequest(request);
+      relayResponse(api, await forward(route, apiRequestOf(request, response, path, isWebSocket)), response);
     } catch (error) {
       refuse(response, refusalFor(502, error));
     }
@@ -77,7 +79,8 @@ export async function startProxy(
   async function close(): Promise<void> {
     for (const server of [onPort, onSocket]) server.close();
     for (const socket of sockets) socket.destroy();
-    await Promise.all([route.tokens.close(), route.upstream.close()]);
+    route.upstream.close();
+    await route.tokens.close();
   }
 
   try {
@@ -92,11 +95,4 @@ export async function startProxy(
     await close();
     throw error;
   }
-}
-
-/** A token from AGENT_TOKEN needs no config, unless the API is named only there. */
-async function settingsOf(ctx: Context, source: TokenSource): Promise<Settings> {
-  if (source.kind !== 'variable') return source.account.profile.settings;
-  const given = givenSettings(ctx, source.request);
-  return given.apiUrl ? given : (await openProfile(ctx, source.request)).settings;
 }

@@ -9,7 +9,7 @@ const AMBIGUOUS = /[/\\;\p{Cc}]|%[\da-f]{2}|%u/iu;
 /** `.` and `..`, with whatever Windows or a second parser would drop from them. */
 const DOTS = /^\s*\.[.\s]*([?#]|$)/;
 /** TRACE would echo the token, and CONNECT is a tunnel. */
-const NEVER = ['TRACE', 'TRACK', 'CONNECT'];
+export const FORBIDDEN_METHODS = ['TRACE', 'TRACK', 'CONNECT'];
 
 interface Rule {
   method: string;
@@ -54,7 +54,7 @@ export function permitsFor(api: URL, allowed: string[] = []): Permits {
   const matches = (rule: Rule, method: string, path: string): boolean =>
     (rule.method === '*' || rule.method === method) && (rule.anyRest ? path.startsWith(rule.path) : path === rule.path);
   return (method, path) => {
-    if (NEVER.includes(method) || !`${path}/`.startsWith(`${base}/`)) return false;
+    if (FORBIDDEN_METHODS.includes(method) || !`${path}/`.startsWith(`${base}/`)) return false;
     return rules.length === 0 || rules.some((rule) => matches(rule, method, path));
   };
 }

@@ -37,7 +37,12 @@ interface TokenCache extends Pick<Tokens, 'ready' | 'obtain'> {
   idle(): Promise<void>;
 }
 
-export function keepTokens(ctx: Context, source: TokenSource, first: Token, onToken: (token: Token) => void): Tokens {
+export function keepTokens(
+  ctx: Context,
+  source: TokenSource,
+  first: Token,
+  onToken: (token: Token) => void = () => {},
+): Tokens {
   const cache = createCache(ctx, source, first, onToken);
   const stopWatching = reloadWhenLoginChanges(ctx, source, cache);
   const stopRefreshing = keepRefreshing(ctx, {

@@ -1,140 +1,103 @@
-// One exchange with the API, over a pool of kept connections.
-import type { IncomingMessage, ServerResponse } from 'node:http';
-import { type Duplex, PassThrough, pipeline, type Writable } from 'node:stream';
-import { type Dispatcher, Pool } from 'undici';
+// Sends requests to the API, over a pool of kept connections.
+import { Agent, type ClientRequest, request as httpRequest, type IncomingMessage } from 'node:http';
+import type { Socket } from 'node:net';
+import type { Duplex, Writable } from 'node:stream';
 import type { Context } from '../common/context';
+import { systemCode } from '../common/errors';
+import type { Settings } from '../config/settings';
 import { withConnection } from '../net/connection';
-import { type HeaderList, headerIn, responseHeaders } from './headers';
+import type { Body } from './body';
+import type { HeaderList } from './headers';
 
-/** A caller's request, on its way through. */
-export interface Call {
-  request: IncomingMessage;
-  response: ServerResponse;
+const MAX_HEADER_BYTES = 64 * 1024;
+/** The API has closed the connection. */
+export const CONNECTION_CLOSED = ['EPIPE', 'ECONNRESET'];
+
+export interface ApiRequest {
+  method: string;
   /** With the query. */
   path: string;
-  isWebSocket: boolean;
-}
-
-/** The API's answer. A 401 is held back, as the request may be repeated; anything else is already on its way. */
-export interface Answer {
+  /** Without Host and Authorization. */
   headers: HeaderList;
-  held?: { deliver(): void; drop(): void };
+  body?: Body;
+  /** If this closes early, the request to the API is cancelled. */
+  caller?: Writable;
 }
 
 export interface Upstream {
-  /** Rejects if no answer begins. */
-  send(call: Call, headers: HeaderList, body: AsyncIterable<Buffer> | undefined): Promise<Answer>;
-  close(): Promise<void>;
+  /** Resolves when the response's headers have arrived. After a 101, its socket carries the new protocol. */
+  send(request: ApiRequest, headers: HeaderList, body: AsyncIterable<Buffer> | undefined): Promise<IncomingMessage>;
+  close(): void;
 }
 
-/** When a write is made. */
-type Schedule = (write: () => void) => void;
-
-const atOnce: Schedule = (write) => write();
-/** Each write wakes another process, which may take this one's core. So under load, all that has come in is read first. */
-const afterReads: Schedule = setImmediate;
-
-export function connectUpstream(ctx: Context, api: URL, caFile: string | undefined): Upstream {
-  const pool = new Pool(api.origin, {
-    // A stream may stay idle for as long as both ends like.
-    headersTimeout: 0,
-    bodyTimeout: 0,
-    maxHeaderSize: 64 * 1024,
-    connect(_options, done) {
-      withConnection(ctx, api, caFile, async (socket) => socket.setKeepAlive(true, 60_000)).then(
-        (socket) => done(null, socket),
-        (error: Error) => done(error, null),
+export function connectUpstream(ctx: Context, api: URL, settings: Settings): Upstream {
+  const agent = Object.assign(new Agent({ keepAlive: true, keepAliveMsecs: 60_000 }), {
+    createConnection(_options: unknown, done: (error: Error | null, socket?: Duplex) => void): undefined {
+      withConnection(ctx, api, settings.caFile, async (socket) => socket.setKeepAlive(true, 60_000)).then(
+        (socket) => done(null, readingAfterClose(socket)),
+        done,
       );
     },
   });
-  let unanswered = 0;
   return {
-    async send(call, headers, body) {
-      const schedule = unanswered++ > 0 ? afterReads : atOnce;
-      const { method = 'GET' } = call.request;
-      const upgrade = call.isWebSocket ? 'websocket' : undefined;
-      // undici takes any async iterable, though its types name only streams.
-      const options = { method, path: call.path, headers, upgrade, body: body as Dispatcher.DispatchOptions['body'] };
-      try {
-        return await new Promise((resolve, reject) =>
-          schedule(() => pool.dispatch(options, relay(call, api, schedule, resolve, reject))),
-        );
-      } finally {
-        unanswered--;
-      }
-    },
-    close: () => pool.destroy(),
+    send: ({ method, path, caller }, headers, body) =>
+      new Promise((resolve, reject) => {
+        const request = httpRequest({ agent, method, path, headers, maxHeaderSize: MAX_HEADER_BYTES });
+        // Node would silently drop the headers after the first thousand.
+        request.maxHeadersCount = 0;
+        request.on('error', reject).on('response', resolve);
+        request.on('upgrade', (response: IncomingMessage, socket: Socket, head: Buffer) => {
+          socket.on('error', () => {}).unshift(head);
+          resolve(response);
+        });
+        if (caller) cancelWith(caller, request);
+        if (body) sendBody(request, body).catch((error: Error) => request.destroy(error));
+        else request.end();
+      }),
+    close: () => agent.destroy(),
   };
 }
 
-/** These are undici 7's older callbacks, which alone give the headers as they came. */
-function relay(
-  { request, response }: Call,
-  api: URL,
-  schedule: Schedule,
-  answered: (answer: Answer) => void,
-  failed: (error: Error) => void,
-): Dispatcher.DispatchHandler {
-  const { host } = request.headers;
-  let sink: Writable | undefined;
-  let abort: (reason: Error) => void;
-  let resume: () => void;
-  const hangUp = (): void => {
-    if (!response.writableFinished) abort(new Error('the caller hung up'));
+function cancelWith(caller: Writable, request: ClientRequest): void {
+  const cancel = (): void => {
+    if (!caller.writableFinished) request.destroy();
   };
-  return {
-    onConnect(aborter) {
-      abort = aborter;
-      if (response.destroyed) hangUp();
-      else response.on('close', hangUp);
-    },
-    onHeaders(status, raw, resumer) {
-      if (status < 200) return true;
-      resume = resumer;
-      const headers = responseHeaders(asList(raw), api, host);
-      if (status === 401) {
-        const waiting = new PassThrough().on('error', () => {});
-        const deliver = (): void => void pipeline(waiting, response.writeHead(status, headers), () => {});
-        sink = waiting;
-        answered({ headers, held: { deliver, drop: () => abort(new Error('it is being repeated')) } });
-        return true;
-      }
-      sink = response.writeHead(status, headers);
-      response.cork();
-      schedule(() => response.uncork());
-      // An event stream may send nothing for a long time, and its caller waits for the headers.
-      if (response.chunkedEncoding || !response.shouldKeepAlive) response.flushHeaders();
-      answered({ headers });
-      return true;
-    },
-    onData(chunk) {
-      if (sink?.write(chunk)) return true;
-      sink?.once('drain', resume);
-      return false;
-    },
-    onComplete: () => schedule(() => sink?.end()),
-    onError: (error) => (sink ? void sink.destroy(error) : failed(error)),
-    onUpgrade(status, raw, socket) {
-      const headers = asList(raw ?? []);
-      // After any other protocol, such as HTTP/2, the rules could no longer see the requests.
-      if (headerIn(headers, 'upgrade')?.toLowerCase() !== 'websocket') {
-        socket.destroy();
-        return failed(new Error('the API switched to another protocol'));
-      }
-      response
-        .writeHead(status, [...responseHeaders(headers, api, host), 'Connection', 'Upgrade', 'Upgrade', 'websocket'])
-        .flushHeaders();
-      join(request.socket, socket);
-      answered({ headers });
-    },
-  };
+  if (caller.destroyed) cancel();
+  else caller.once('close', cancel);
 }
 
-function asList(raw: Buffer[] | string[]): HeaderList {
-  return raw.map((bytes) => bytes.toString('latin1'));
+async function sendBody(request: ClientRequest, body: AsyncIterable<Buffer>): Promise<void> {
+  // The API may respond to the headers before the caller sends any of the body.
+  request.write('', 'latin1');
+  for await (const chunk of body) {
+    if (request.destroyed) return;
+    if (!request.write(chunk)) await drained(request);
+  }
+  request.end();
 }
 
-function join(caller: Duplex, api: Duplex): void {
-  pipeline(caller, api, () => {});
-  pipeline(api, caller, () => {});
+function drained(request: ClientRequest): Promise<void> {
+  return new Promise((resolve) => {
+    const done = (): void => {
+      request.off('drain', done).off('close', done);
+      resolve();
+    };
+    request.on('drain', done).on('close', done);
+  });
+}
+
+/**
+ * A server that refuses an upload may respond and close the connection at once. The next write then fails, and Node
+ * would destroy the socket with the response unread. So that failure is ignored, and reading finds the response or the end.
+ */
+function readingAfterClose(socket: Socket): Socket {
+  type Done = (error?: Error | null) => void;
+  const ignoringClose =
+    (done: Done): Done =>
+    (error) =>
+      done(CONNECTION_CLOSED.includes(systemCode(error) ?? '') ? null : error);
+  const [write, writeMany] = [socket._write.bind(socket), socket._writev?.bind(socket)];
+  socket._write = (chunk, encoding, done) => write(chunk, encoding, ignoringClose(done));
+  socket._writev = writeMany && ((chunks, done) => writeMany(chunks, ignoringClose(done)));
+  return socket;
 }

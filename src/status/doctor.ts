@@ -2,12 +2,13 @@
 
 import { assertComplete, issuerOf } from '../account/connect';
 import type { Login } from '../account/login';
+import { selectProfile } from '../account/select-profile';
 import type { Context } from '../common/context';
 import { DevloginError } from '../common/errors';
 import { flowOf } from '../common/flows';
 import { duration } from '../common/text';
 import { NoHome } from '../config/folder';
-import { givenSettings, openProfile, type Profile, type Selection, unsavedProfile } from '../config/profile';
+import { givenSettings, type Profile, type Selection, unsavedProfile } from '../config/profile';
 import { type Settings, storeOf } from '../config/settings';
 import { loginSettings } from '../login/inherit';
 import { prepareToSave } from '../login/save';
@@ -29,7 +30,7 @@ import { checkProvider } from './provider-checks';
 
 export async function runChecks(ctx: Context, selection: Selection): Promise<Check[]> {
   const warnings: string[] = [];
-  const profile = await resultOrError(() => openProfile({ ...ctx, warn: (text) => warnings.push(text) }, selection));
+  const profile = await resultOrError(() => selectProfile({ ...ctx, warn: (text) => warnings.push(text) }, selection));
   const quiet = { ...ctx, warn: () => {} };
   const findings: Findings =
     profile instanceof DevloginError
@@ -76,7 +77,7 @@ async function checkTheRest(ctx: Context, profile: Profile, selection: Selection
     : await finding(() => checkStore(ctx, profile));
   if (working instanceof DevloginError) return { ...provider, store, login: failed(working) };
 
-  const findings: Findings = { ...provider, store, login: passed(describeLogin(ctx, working.identity)) };
+  const findings: Findings = { ...provider, store, login: passed(describeExpiry(ctx, working.identity)) };
   const login = working.source.kind === 'variable' ? undefined : working.source.login;
   for (const name of login ? optionalChecks(login, profile.settings, provider) : []) {
     const result = findings[name];
@@ -96,7 +97,7 @@ function optionalChecks(login: Login, settings: Settings, provider: Findings): N
   return names;
 }
 
-function describeLogin(ctx: Context, { source, place, expiresAt, refreshable }: Identity): string {
+function describeExpiry(ctx: Context, { source, place, expiresAt, refreshable }: Identity): string {
   const token = source === 'env' ? `the token from ${place}` : 'the token';
   const refresh = `and ${refreshable ? 'can' : "can't"} be refreshed`;
   if (expiresAt === undefined) return `${token} has no known expiry, ${refresh}`;

@@ -11,6 +11,7 @@ import { describeToken, pastedToken, type Token } from '../common/token';
 import type { Settings } from '../config/settings';
 
 export const TOKEN_VARIABLE = 'AGENT_TOKEN';
+export const API_URL_VARIABLE = 'AGENT_API_URL';
 export const FILE_VARIABLE = 'AGENT_TOKEN_FILE';
 export const EXEC_INFO_VARIABLE = 'DEVLOGIN_EXEC';
 
@@ -20,6 +21,7 @@ export interface ExecInfo {
   profile?: string;
   flags?: Settings;
   idToken?: boolean;
+  ignoreVariables?: boolean;
   /** The token file of --keep-fresh. */
   file?: string;
 }

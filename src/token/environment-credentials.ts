@@ -5,10 +5,12 @@ import { assertComplete, discoverFor, environmentSecret, issuerOf, missingSettin
 import type { Login } from '../account/login';
 import { loginWithoutTokens } from '../account/new-login';
 import type { LoginRecord } from '../account/record';
+import { selectProfile } from '../account/select-profile';
+import { NoProfileForUrl } from '../account/unknown-url';
 import type { Context } from '../common/context';
 import { isExchange } from '../common/flows';
 import { NoHome } from '../config/folder';
-import { givenSettings, openProfile, type Selection, unsavedProfile } from '../config/profile';
+import { givenSettings, type Selection, unsavedProfile } from '../config/profile';
 import { environmentSettings } from '../config/settings';
 import { jobIdentityService } from '../providers/ci';
 
@@ -47,9 +49,9 @@ export async function credentialsAccount(ctx: Context, selection: Selection): Pr
 
 async function isSaved(ctx: Context, selection: Selection): Promise<boolean> {
   try {
-    return (await openProfile(ctx, selection)).saved !== undefined;
+    return (await selectProfile(ctx, selection)).saved !== undefined;
   } catch (error) {
-    if (error instanceof NoHome) return false;
+    if (error instanceof NoHome || error instanceof NoProfileForUrl) return false;
     throw error;
   }
 }

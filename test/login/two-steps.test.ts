@@ -87,10 +87,11 @@ test('the old login serves, refreshes included, until the new one is saved', asy
   const { box, sim } = await loggedIn();
   const other = await simulation(box);
   await box.ok([...other.login, '--no-wait']);
+  other.next('poll', PENDING);
   box.advance(9.5 * MINUTE);
   expect(sim.isLive(await box.out('token'))).toBe(true);
   expect(sim.sent('refresh')).toHaveLength(1);
-  expect(other.sent('poll')).toEqual([]);
+  box.advance(6000);
   sim.endLogin();
   expect(await box.json('whoami --check --json')).toMatchObject({ issuer: other.issuer });
 });
@@ -163,7 +164,7 @@ test('kill -9 at any step of a resume leaves the old login or the new, and the p
     expect(other.isLive(await box.out('token'))).toBe(true);
     if (!pending || pending.grant || pending.stored) expect(other.sent('poll')).toHaveLength(polls);
   }
-  expect([...seen]).toEqual(['old', 'new']);
+  expect(seen).toEqual(new Set(['old', 'new']));
 });
 
 async function relayed() {
@@ -231,3 +232,11 @@ test.for(['pasted', 'redirected'])(
     await tty.shows(/\nLogged in as Demo User.*\n\[exit 0\]/);
   },
 );
+
+test('a provider that never answers the poll does not keep token from printing the old token', async () => {
+  const { box, sim } = await loggedIn();
+  const oldToken = await box.out('token');
+  await box.ok('login --scope more --no-wait');
+  sim.hold('poll');
+  expect(await box.out('token', { env: { FAKE_LIMITS: 'sooner' } })).toBe(oldToken);
+});

@@ -2,7 +2,7 @@
 // and outputs: there are no signals, terminal or child processes, and sleeping only moves the clock.
 import './loopback-only.cjs';
 import { readFileSync, writeFileSync } from 'node:fs';
-import { Readable } from 'node:stream';
+import { Readable, Writable } from 'node:stream';
 import { createCli } from '../../src/cli/context';
 import { report } from '../../src/cli/report';
 import { run } from '../../src/cli/run';
@@ -15,6 +15,12 @@ async function runHere(args, { input, env }) {
   const write = (name) => (line) => {
     output[name] += `${line}\n`;
   };
+  const stdout = new Writable({
+    write(chunk, _encoding, done) {
+      output.stdout += chunk;
+      done();
+    },
+  });
   // Node reads NODE_EXTRA_CA_CERTS only as it starts.
   const cli = Object.assign(createCli({ SSL_CERT_FILE: env.NODE_EXTRA_CA_CERTS, ...env }), {
     now: () => Date.now() + offset(),
@@ -22,6 +28,7 @@ async function runHere(args, { input, env }) {
     signals: { trap() {} },
     uninterrupted: (work) => work(),
     stdin: () => Readable.from([Buffer.from(input)]),
+    stdout: () => stdout,
     print: write('stdout'),
     say: write('stderr'),
   });

@@ -1,9 +1,9 @@
 // https://git-scm.com/docs/git-credential#IOFMT
 
 import { accountOf } from '../../account/account';
-import type { Selection } from '../../config/profile';
+import type { Profile, Selection } from '../../config/profile';
 import { presetFor } from '../../providers/choose';
-import { dropRejected, profileForHost } from '../../token/git';
+import { dropRejected, profilesForHost, profilesForUser } from '../../token/git';
 import { defineCommand } from '../command';
 import type { Cli } from '../context';
 import { assertBearer, getToken } from '../get-token';
@@ -24,9 +24,18 @@ async function answerGit(cli: Cli, selection: Selection, [operation = '']: strin
   const host = field('host') ?? '';
   // Printing nothing lets git go on to its next helper.
   if (!['get', 'erase'].includes(operation) || field('protocol') !== 'https' || !/^[\w.:[\]-]+$/.test(host)) return;
-  const profile = await profileForHost(cli, selection, host);
+  const forHost = await profilesForHost(cli, selection, host);
+  // After `get`, git knows only the user name that was printed. The rejected password shows which login it means.
+  if (operation === 'erase' && field('password')) return erase(cli, forHost, field('password'));
+  const [profile, ...others] = await profilesForUser(cli, forHost, field('username'));
   if (!profile) return;
-  if (operation === 'erase') return profile.saved && dropRejected(await accountOf(cli, profile), field('password'));
+  if (operation === 'erase') return erase(cli, [profile], undefined);
+  if (others.length > 0) {
+    const names = [profile, ...others].map(({ name }) => name);
+    cli.warn(
+      `Several profiles are for ${host} (${names.join(', ')}). Using "${profile.name}". To choose, put the profile's name in the remote's URL, as in https://${encodeURIComponent(names[1] ?? '')}@${host}/…`,
+    );
+  }
 
   const { token, source } = await getToken(cli, { ...selection, profile: profile.name });
   assertBearer(token);
@@ -35,4 +44,9 @@ async function answerGit(cli: Cli, selection: Selection, [operation = '']: strin
   cli.print(`username=${user || 'oauth2'}`);
   cli.print(`password=${token.value}`);
   if (token.expiresAt !== undefined) cli.print(`password_expiry_utc=${Math.floor(token.expiresAt / 1000)}`);
+}
+
+async function erase(cli: Cli, profiles: Profile[], password: string | undefined): Promise<void> {
+  for (const profile of profiles.filter(({ saved }) => saved))
+    await dropRejected(await accountOf(cli, profile), password);
 }

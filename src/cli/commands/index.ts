@@ -9,11 +9,13 @@ const COMMANDS: [name: string, summary: string, load: () => Promise<Command>][] 
   ['login', 'sign in and store the tokens', async () => (await import('./login')).login],
   ['token', 'print a valid token', async () => token],
   ['whoami', 'show who is signed in, and until when', async () => whoami],
+  ['status', 'show every profile and its login', async () => (await import('./status')).status],
+  ['api', 'send one request to an API, with the token', async () => (await import('./api')).api],
   ['refresh', 'refresh the token now', async () => (await import('./refresh')).refresh],
   ['logout', 'revoke and delete the tokens', async () => (await import('./logout')).logout],
   ['exec', 'run a command with AGENT_TOKEN set', async () => exec],
   ['proxy', 'serve an API on loopback, adding the token', async () => (await import('./proxy')).proxy],
-  ['profile', 'list, choose and remove profiles', async () => (await import('./profile')).profile],
+  ['profile', 'list, change and remove profiles', async () => (await import('./profile')).profile],
   ['doctor', 'check the set-up and name each fix', async () => (await import('./doctor')).doctor],
   ['git-credential', "act as git's credential helper", async () => (await import('./git-credential')).gitCredential],
   [
@@ -31,7 +33,7 @@ export async function loadCommands(wanted: (name: string) => boolean = () => tru
   }
   return defineCommand({
     description: 'Sign in to any OAuth 2.0 provider, and hand valid tokens to scripts.',
-    examples: [FIRST_LOGIN, 'devlogin token', 'devlogin exec -- ./deploy.sh'],
+    examples: ['devlogin login https://api.example.com', FIRST_LOGIN, 'devlogin token', 'devlogin exec -- ./deploy.sh'],
     subcommands,
   });
 }

@@ -1,12 +1,14 @@
 import type { PendingLogin } from '../../account/login';
 import { pastedLogin } from '../../account/new-login';
+import { savePending } from '../../account/pending';
 import { checkEdits } from '../../account/profiles';
 import { isUnattended } from '../../common/flows';
 import { pastedToken } from '../../common/token';
-import { loginCommand } from '../../config/profile';
+import { coversUrl, webUrl } from '../../common/url';
+import { loginCommand, openProfile } from '../../config/profile';
 import type { SettingName } from '../../config/settings';
 import { SETTING_NAMES } from '../../config/settings';
-import { savePending } from '../../login/pending';
+import { existingLogin } from '../../login/existing-login';
 import { profileChanges } from '../../login/profile-changes';
 import { profileToResume, resumeLogin, waitInStore } from '../../login/resume';
 import type { CompletedLogin } from '../../login/save';
@@ -59,6 +61,7 @@ const FLAGS = {
       parse: (text: string) => parseDuration('--timeout', text),
       conflicts: ['withToken'],
     },
+    ifNeeded: { help: 'do nothing if the profile has a working login', conflicts: ['resume'] },
     json: { help: 'print each event as a line of JSON' },
     withToken: { help: 'store a token read from stdin' },
   }),
@@ -94,9 +97,10 @@ export const login = defineCommand({
   ],
   async run(cli, options, [url]) {
     warnIfVariableOverridesLogin(cli);
+    const existing = options.ifNeeded ? await loginToKeep(cli, url, options) : undefined;
     const completed = options.resume
       ? await resume(cli, url, options)
-      : await newLogin(cli, await planLogin(cli, url, options), options);
+      : (existing ?? (await newLogin(cli, await planLogin(cli, url, options), options)));
     if (!completed) return;
     const identity = identityOf(completed.account, completed.login);
     if (options.json) cli.print(jsonLine({ event: 'done', ...identityJson(identity) }));
@@ -104,8 +108,20 @@ export const login = defineCommand({
   },
 });
 
+async function loginToKeep(
+  cli: Cli,
+  url: string | undefined,
+  options: LoginOptions,
+): Promise<CompletedLogin | undefined> {
+  const { apiUrl, selection } = await selectionForUrl(cli, url, options);
+  const profile = await openProfile(cli, selection);
+  const savedApi = webUrl(profile.saved?.apiUrl);
+  const isForApi = !apiUrl || (savedApi !== undefined && coversUrl(savedApi, new URL(apiUrl)));
+  return isForApi ? existingLogin(cli, profile) : undefined;
+}
+
 async function resume(cli: Cli, url: string | undefined, options: LoginOptions): Promise<CompletedLogin> {
-  const profile = await profileToResume(cli, selectionForUrl(cli, url, options).selection);
+  const profile = await profileToResume(cli, (await selectionForUrl(cli, url, options)).selection);
   return resumeLogin(cli, profile, options.flags, storedWaitOptions(cli, options));
 }
 

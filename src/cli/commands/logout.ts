@@ -1,15 +1,16 @@
+import { pendingProfiles, pendingStore } from '../../account/pending';
+import { selectProfile } from '../../account/select-profile';
 import { DevloginError } from '../../common/errors';
 import { printable } from '../../common/text';
-import { openProfile, profileNames, type Selection } from '../../config/profile';
+import { profileNames, type Selection } from '../../config/profile';
 import { readConfig } from '../../config/read';
 import { type LogoutOptions, logOut } from '../../login/logout';
-import { pendingProfiles, pendingStore } from '../../login/pending';
 import type { Options } from '../command';
 import { defineCommand } from '../command';
 import type { Cli } from '../context';
 import { warnIfVariableOverridesLogin } from '../notices';
 import { report } from '../report';
-import { CONNECTION, settingFlags } from '../shared-flags';
+import { CONNECTION, settingFlags, URL_OPERAND, withUrl } from '../shared-flags';
 
 const FLAGS = {
   all: { help: 'log out of every profile' },
@@ -20,8 +21,9 @@ const FLAGS = {
 export const logout = defineCommand({
   description: "Revoke the tokens at the provider and delete them. The profile's settings stay.",
   flags: FLAGS,
+  operands: [URL_OPERAND],
   examples: ['devlogin logout', 'devlogin logout --all --no-revoke'],
-  run: logOutSelected,
+  run: (cli, options, [url]) => logOutSelected(cli, withUrl(options, url)),
 });
 
 async function logOutSelected(cli: Cli, options: Options<typeof FLAGS>): Promise<void> {
@@ -32,7 +34,7 @@ async function logOutSelected(cli: Cli, options: Options<typeof FLAGS>): Promise
   }
   if (!options.all) return logOutProfile(cli, options);
   if (options.profile !== undefined)
-    throw new DevloginError('usage', '--all cannot be used with --profile.', 'Give one or the other.');
+    throw new DevloginError('usage', '--all cannot be used with --profile or a URL.', 'Give one or the other.');
   const config = await readConfig(cli);
   const names = [...new Set([...profileNames(config), ...pendingProfiles(config)])];
   if (names.length === 0) cli.say('There are no profiles.');
@@ -45,7 +47,7 @@ async function logOutSelected(cli: Cli, options: Options<typeof FLAGS>): Promise
 }
 
 export async function logOutProfile(cli: Cli, options: Selection & LogoutOptions): Promise<void> {
-  const profile = await openProfile(cli, options);
+  const profile = await selectProfile(cli, options);
   const wasPending = pendingStore(profile) !== undefined;
   const results = await logOut(cli, profile, options);
   if (wasPending) cli.say(`The pending login of "${profile.name}" was deleted.`);

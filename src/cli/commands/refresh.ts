@@ -1,6 +1,7 @@
-import { openAccount } from '../../account/account';
+import { accountOf } from '../../account/account';
 import { warnOfIgnoredFlags } from '../../account/binding';
 import { notLoggedIn } from '../../account/require-login';
+import { selectProfile } from '../../account/select-profile';
 import { duration } from '../../common/text';
 import type { Selection } from '../../config/profile';
 import { refreshNow } from '../../token/refresh';
@@ -8,17 +9,18 @@ import { defineCommand } from '../command';
 import type { Cli } from '../context';
 import { isoTime, jsonLine } from '../format';
 import { warnIfVariableOverridesLogin } from '../notices';
-import { CONNECTION, settingFlags } from '../shared-flags';
+import { CONNECTION, settingFlags, URL_OPERAND, withUrl } from '../shared-flags';
 
 export const refresh = defineCommand({
   flags: { json: { help: 'print the new expiry as JSON' }, ...settingFlags([], CONNECTION) },
+  operands: [URL_OPERAND],
   examples: ['devlogin refresh --json'],
   run: refreshLogin,
 });
 
-async function refreshLogin(cli: Cli, options: Selection & { json?: boolean }): Promise<void> {
+async function refreshLogin(cli: Cli, options: Selection & { json?: boolean }, [url]: string[]): Promise<void> {
   warnIfVariableOverridesLogin(cli);
-  const account = await openAccount(cli, options);
+  const account = await accountOf(cli, await selectProfile(cli, withUrl(options, url)));
   if (!account.profile.saved) throw notLoggedIn(account.profile);
   const login = await refreshNow(cli, account);
   warnOfIgnoredFlags(cli, login, options.flags);

@@ -1,7 +1,10 @@
 import { variable } from '../../common/context';
 import { DevloginError } from '../../common/errors';
+import type { Json } from '../../common/json';
 import { parseObject } from '../../common/json';
+import { printableJson } from '../../common/text';
 import type { Token } from '../../common/token';
+import { jwtPart } from '../../common/token';
 import { webUrl } from '../../common/url';
 import type { ProofRequest } from '../../oauth/dpop';
 import { TOKEN_VARIABLE } from '../../token/agent-token';
@@ -11,16 +14,16 @@ import { defineCommand } from '../command';
 import type { Cli } from '../context';
 import { isoTime, jsonLine } from '../format';
 import { assertBearer, getToken } from '../get-token';
-import { TOKEN_FLAGS } from '../shared-flags';
+import { TOKEN_FLAGS, URL_OPERAND, withUrl } from '../shared-flags';
 
 const FLAGS = {
   format: {
     value: 'name',
     help: 'how to print it',
-    choices: ['raw', 'json', 'header', 'header-json', 'env', 'kubectl'],
+    choices: ['raw', 'json', 'header', 'header-json', 'env', 'kubectl', 'claims'],
   },
   json: { help: 'the same as --format json', conflicts: ['format'] },
-  url: { value: 'url', help: 'with a header format: what a DPoP proof is for' },
+  url: { value: 'url', help: "with a header format: the request's URL" },
   method: { value: 'name', help: "that request's method; GET unless set" },
   ...TOKEN_FLAGS,
 } as const;
@@ -30,11 +33,12 @@ type TokenOptions = Options<typeof FLAGS>;
 export const token = defineCommand({
   description: 'Print a valid token, refreshing it when needed. It never prompts.',
   flags: FLAGS,
+  operands: [URL_OPERAND],
   examples: [
     'curl -H "Authorization: Bearer $(devlogin token)" https://api.example.com',
     'devlogin token --min-ttl 10m --format header',
   ],
-  run: printToken,
+  run: (cli, options, [url]) => printToken(cli, withUrl(options, url)),
 });
 
 async function printToken(cli: Cli, options: TokenOptions): Promise<void> {
@@ -61,6 +65,8 @@ async function printToken(cli: Cli, options: TokenOptions): Promise<void> {
           .map((pair) => pair.join(': '))
           .join('\n'),
       );
+    case 'claims':
+      return cli.print(printableJson(claimsOf(token)));
     case 'header-json':
       return cli.print(JSON.stringify(await headersFor(cli, token, target)));
     default:
@@ -91,6 +97,13 @@ async function headersFor(cli: Cli, token: Token, target: ProofRequest | undefin
   }
   assertBearer(token);
   return { Authorization: `Bearer ${value}` };
+}
+
+function claimsOf({ value }: Token): Json {
+  const claims = jwtPart(value, 'claims');
+  if (claims) return claims;
+  const hint = 'Only the provider can read it. `devlogin whoami --json` shows what is known about the login.';
+  throw new DevloginError('failed', 'The token is opaque: it is not a JWT, so it has no claims to show.', hint);
 }
 
 /** Env files and shells quote differently, so only a token that needs no quotes (RFC 6750 §2.1) is written. */

@@ -4,7 +4,7 @@ import type { TokenRequest } from '../../token/source';
 import { defineCommand } from '../command';
 import type { Cli } from '../context';
 import { jsonLine } from '../format';
-import { CONNECTION, IGNORE_ENV_FLAG, settingFlags } from '../shared-flags';
+import { CONNECTION, IGNORE_ENV_FLAG, settingFlags, URL_OPERAND, withUrl } from '../shared-flags';
 import { identityJson, identityText } from '../terminal/identity-view';
 
 export const whoami = defineCommand({
@@ -14,12 +14,17 @@ export const whoami = defineCommand({
     ...IGNORE_ENV_FLAG,
     ...settingFlags([], CONNECTION),
   },
+  operands: [URL_OPERAND],
   examples: ['devlogin whoami --check'],
   run: printIdentity,
 });
 
-async function printIdentity(cli: Cli, options: TokenRequest & { check?: boolean; json?: boolean }): Promise<void> {
-  const identity = await withSource(cli, options, async (source) =>
+async function printIdentity(
+  cli: Cli,
+  options: TokenRequest & { check?: boolean; json?: boolean },
+  [url]: string[],
+): Promise<void> {
+  const identity = await withSource(cli, withUrl(options, url), async (source) =>
     identify(cli, options.check ? await (await import('../../status/check')).checkWithProvider(cli, source) : source),
   );
   if (options.json && !identity.verified && Object.keys(identity.claims).length > 0) {

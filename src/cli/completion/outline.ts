@@ -37,7 +37,7 @@ export function outline(command: Command, path = ''): Level[] {
     path,
     subcommands: subcommands.map(([name, { summary = '' }]) => ({ name, help: summary })),
     flags: [...(path === '' ? VERSION : []), ...declared, ...HELP],
-    operands: kind === 'profile' || kind === 'command' ? kind : [...(operand?.choices ?? [])],
+    operands: kind === 'profile' || kind === 'command' ? kind : [...(operand?.choices ?? operand?.suggestions ?? [])],
   };
   return [level, ...subcommands.flatMap(([name, subcommand]) => outline(subcommand, `${path}/${name}`))];
 }

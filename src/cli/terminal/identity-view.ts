@@ -1,3 +1,4 @@
+import { displayName } from '../../account/user';
 import type { Json } from '../../common/json';
 import { duration } from '../../common/text';
 import type { Identity } from '../../status/identity';
@@ -10,7 +11,7 @@ export function identityJson(identity: Identity): Json {
 
 export function identityText(identity: Identity, now: number): string {
   const { subject, expiresAt, refreshable, verified } = identity;
-  const who = userName(identity);
+  const who = displayName(identity);
   const rows = [
     ['User', who ? `${who}${verified ? '' : ' (unverified)'}` : 'unknown'],
     ['Subject', subject === who ? undefined : subject],
@@ -27,8 +28,4 @@ function expiryText(expiresAt: number | undefined, now: number): string {
   if (expiresAt === undefined) return 'no known time';
   const span = duration(expiresAt - now);
   return `${isoTime(expiresAt)} (${expiresAt > now ? `in ${span}` : `${span} ago`})`;
-}
-
-export function userName({ name, email, subject }: Identity): string | undefined {
-  return name && email ? `${name} <${email}>` : (name ?? email ?? subject);
 }

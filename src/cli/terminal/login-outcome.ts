@@ -1,3 +1,4 @@
+import { displayName } from '../../account/user';
 import { variable } from '../../common/context';
 import { duration, printable } from '../../common/text';
 import { withoutSlash } from '../../common/url';
@@ -7,14 +8,13 @@ import { presetFor } from '../../providers/choose';
 import { refreshAdvice } from '../../providers/hints';
 import type { Identity } from '../../status/identity';
 import type { Cli } from '../context';
-import { userName } from './identity-view';
 
 export function printLoginResult(
   cli: Cli,
   { account: { profile }, settings, login: { server } }: CompletedLogin,
   identity: Identity,
 ): void {
-  const who = userName(identity);
+  const who = displayName(identity);
   const wasJustPasted = !server && settings !== undefined;
   const done = wasJustPasted ? 'Token saved' : `Logged in${who ? ` as ${who}` : ''}`;
   cli.say(printable(`${done} (profile "${profile.name}", ${identity.source} store).`));

@@ -1,10 +1,16 @@
 // Turns the command line into a plan for the login. On a terminal, it asks for what is missing.
 
 import { environmentSecret } from '../../account/connect';
+import { profileCovering } from '../../account/match-url';
+import { parseTypedUrl, selectProfile } from '../../account/select-profile';
+import { NoProfileForUrl } from '../../account/unknown-url';
 import { DevloginError } from '../../common/errors';
 import { isUnattended } from '../../common/flows';
+import { looksLikeUrl } from '../../common/url';
+import { unusedProfileName } from '../../config/api-profile';
 import type { Profile, Selection } from '../../config/profile';
 import { namedProfile, openProfile } from '../../config/profile';
+import { readConfig } from '../../config/read';
 import type { Settings } from '../../config/settings';
 import { isRegistered, readSettings } from '../../config/settings';
 import { profileNameFor, setUpFromApi } from '../../login/from-api';
@@ -16,6 +22,7 @@ import { askForMissingSettings, chooseWorkingStore, readClientSecret } from './l
 
 interface PlanOptions extends Selection {
   noWait?: boolean;
+  ifNeeded?: boolean;
   timeout?: number;
   register?: boolean;
   withToken?: boolean;
@@ -23,7 +30,7 @@ interface PlanOptions extends Selection {
 }
 
 export async function planLogin(cli: Cli, url: string | undefined, options: PlanOptions): Promise<LoginPlan> {
-  const { apiUrl, selection } = selectionForUrl(cli, url, options);
+  const { apiUrl, selection } = await selectionForUrl(cli, url, options);
   const profile = await openProfile(cli, selection);
   const secret = await givenClientSecret(cli, profile, apiUrl, options);
   const secretGiven = !options.withToken && secret !== undefined;
@@ -39,13 +46,15 @@ export async function planLogin(cli: Cli, url: string | undefined, options: Plan
   return { profile, settings, secret: secret ?? keptSecret, discovery: fromApi?.discovery, registers, storesPending };
 }
 
-/** Validates the URL of `login URL`, and selects the profile that it implies. */
-export function selectionForUrl(
+/** Validates the URL of `login URL`, and selects the profile that it implies. The selection has a name, never a URL. */
+export async function selectionForUrl(
   cli: Cli,
   url: string | undefined,
   options: PlanOptions,
-): { apiUrl?: string; selection: Selection } {
-  if (url === undefined) return { selection: options };
+): Promise<{ apiUrl?: string; selection: Selection }> {
+  const named = namedProfile(cli, options);
+  const profileUrl = named !== undefined && looksLikeUrl(named) ? parseTypedUrl(named) : undefined;
+  if (url === undefined) return profileUrl ? selectionForProfileUrl(cli, profileUrl, options) : { selection: options };
   if (options.withToken || options.flags.apiUrl) {
     const message = `An address cannot be used with ${options.withToken ? '--with-token' : '--api-url'}.`;
     throw new DevloginError(
@@ -54,8 +63,35 @@ export function selectionForUrl(
       options.withToken ? 'Give the token on stdin.' : 'Give one or the other.',
     );
   }
-  const { apiUrl = '' } = readSettings({ apiUrl: url || ' ' }, () => 'The address', '.');
-  return { apiUrl, selection: { ...options, profile: namedProfile(cli, options) ?? profileNameFor(apiUrl) } };
+  const apiUrl = readApiUrl(url);
+  if (named !== undefined && !profileUrl) return { apiUrl, selection: options };
+  // --if-needed is about the login that `token URL` would use.
+  const profile = options.ifNeeded ? profileCovering(cli, await readConfig(cli), new URL(apiUrl)) : undefined;
+  return profile
+    ? { selection: { ...options, profile } }
+    : { apiUrl, selection: { ...options, profile: profileNameFor(apiUrl) } };
+}
+
+/** `login --profile URL` uses the profile that covers the URL. If there is none, it makes one for that API. */
+async function selectionForProfileUrl(
+  cli: Cli,
+  url: URL,
+  options: PlanOptions,
+): Promise<{ apiUrl?: string; selection: Selection }> {
+  try {
+    return { selection: { ...options, profile: (await selectProfile(cli, options)).name } };
+  } catch (error) {
+    if (!(error instanceof NoProfileForUrl)) throw error;
+    const apiUrl = readApiUrl(url.pathname === '/' ? url.origin : url.href);
+    const profile = unusedProfileName(await readConfig(cli), url);
+    const isManual = options.withToken || options.flags.issuer;
+    const flags = isManual ? { apiUrl, ...options.flags } : options.flags;
+    return { apiUrl: isManual ? undefined : apiUrl, selection: { ...options, profile, flags } };
+  }
+}
+
+function readApiUrl(url: string): string {
+  return readSettings({ apiUrl: url || ' ' }, () => 'The address', '.').apiUrl ?? '';
 }
 
 async function givenClientSecret(

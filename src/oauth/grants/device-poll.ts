@@ -8,8 +8,6 @@ import type { OAuthResponse } from '../response';
 import { apiKeyPageIn, hasToken } from '../token-response';
 import type { DeviceAuthorization } from './device';
 
-/** Some virtual machines' timers run fast, and an early poll costs a slow_down. */
-const MARGIN = 1.1;
 const SLOW_DOWN_MS = 5000;
 const LONGEST_BACKOFF_MS = 60_000;
 
@@ -21,10 +19,6 @@ export interface ApprovedPoll {
 
 /** `next` has the delay before the next poll. `outage` is set if the provider could not answer. */
 type PendingPoll = { state: 'pending'; next: DeviceAuthorization; outage?: DevloginError };
-
-export function pollDelay({ waitMs }: DeviceAuthorization): number {
-  return waitMs * MARGIN;
-}
 
 /** Throws if the response ends the login. */
 export async function pollOnce(client: Client, request: DeviceAuthorization): Promise<ApprovedPoll | PendingPoll> {

@@ -11,9 +11,13 @@ import type { Profile } from '../config/profile';
 import { isProfileName, loginCommand } from '../config/profile';
 import type { Config } from '../config/read';
 import { STORES, storeOf } from '../config/settings';
+import type { DeviceAuthorization } from '../oauth/grants/device';
 import { listStateFiles, readStateFile, writeStateFile } from '../store/state-files';
 import type { StoreKind } from '../store/store';
 import { profileOfKey, storageKey } from '../store/store';
+
+/** Some virtual machines' timers run fast, and an early poll costs a slow_down. */
+const POLL_MARGIN = 1.1;
 
 export async function findPending(
   ctx: Context,
@@ -85,4 +89,16 @@ export function notApproved(
       ? `Have the person open ${request.device.shown.url} and enter ${request.device.shown.code}. Then run this again, or ${resume} to wait.`
       : `Have the person open ${request.browser.url} and then pipe the address that their browser ends on to ${resume}.`;
   return new DevloginError(code, `The login of profile "${profile.name}" is not approved yet.${detail}`, hint);
+}
+
+export function delayBeforePoll(
+  ctx: Context,
+  { device, polledAt }: { device: DeviceAuthorization; polledAt?: number },
+): number {
+  // A last poll in the future means that the clock was set back.
+  return polledAt === undefined || polledAt > ctx.now() ? 0 : polledAt + pollDelay(device) - ctx.now();
+}
+
+export function pollDelay({ waitMs }: DeviceAuthorization): number {
+  return waitMs * POLL_MARGIN;
 }

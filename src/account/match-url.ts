@@ -1,0 +1,41 @@
+// Finds the profile whose API URL covers a URL.
+import type { Context } from '../common/context';
+import { variable } from '../common/context';
+import { DevloginError } from '../common/errors';
+import { isObject } from '../common/json';
+import { coversUrl, webUrl, withoutQuery, withoutSlash, withScheme } from '../common/url';
+import { defaultProfile, isProfileName } from '../config/profile';
+import type { Config } from '../config/read';
+
+/** The saved profile with the longest API URL that covers `url`. Only that key of each profile is read, for speed. */
+export function profileCovering(ctx: Context, config: Config, url: URL): string | undefined {
+  const apiUrls = Object.entries(config.profiles).map(([name, values]): [string, unknown] => [
+    name,
+    isObject(values) ? values.apiUrl : undefined,
+  ]);
+  return bestMatch(ctx, config, apiUrls, url);
+}
+
+export function bestMatch(
+  ctx: Context,
+  config: Config,
+  apiUrls: [name: string, apiUrl: unknown][],
+  url: URL,
+): string | undefined {
+  const matches = apiUrls.flatMap(([name, text]) => {
+    const api = typeof text === 'string' ? webUrl(withScheme(text.trim())) : undefined;
+    return api && coversUrl(api, url) && isProfileName(name) ? { name, length: withoutSlash(api.pathname).length } : [];
+  });
+  const longest = matches.reduce((most, { length }) => Math.max(most, length), 0);
+  const names = matches.filter(({ length }) => length === longest).map(({ name }) => name);
+  if (names.length <= 1) return names[0];
+  const preferred = [variable(ctx, 'DEVLOGIN_PROFILE'), defaultProfile(config)].find(
+    (name) => name && names.includes(name),
+  );
+  if (preferred) return preferred;
+  throw new DevloginError(
+    'usage',
+    `Several profiles are for ${withoutQuery(url)}: ${names.sort().join(', ')}.`,
+    `Choose one with --profile ${names[0]}, or make one the default with \`devlogin profile use ${names[0]}\`.`,
+  );
+}

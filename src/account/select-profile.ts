@@ -1,0 +1,34 @@
+// Opens the profile that the user means, who may have named it, named its API's URL, or named nothing.
+import type { Context } from '../common/context';
+import { DevloginError } from '../common/errors';
+import { looksLikeUrl, webUrl } from '../common/url';
+import type { Profile, Selection } from '../config/profile';
+import { givenSettings, namedProfile, profileIn } from '../config/profile';
+import { readConfig } from '../config/read';
+import { profileCovering } from './match-url';
+
+export async function selectProfile(ctx: Context, selection: Selection): Promise<Profile> {
+  const config = await readConfig(ctx);
+  const named = namedProfile(ctx, selection);
+  const url = requestedUrl(ctx, selection) ?? (named ? undefined : webUrl(givenSettings(ctx, selection).apiUrl));
+  if (!url) return profileIn(ctx, config, selection);
+  const profile =
+    profileCovering(ctx, config, url) ??
+    (await (await import('./unknown-url')).fallBack(ctx, config, url, !!named, selection));
+  return profileIn(ctx, config, { ...selection, profile });
+}
+
+/** The URL that stands in place of a profile's name, or else, if no profile is named, the URL of --url or --api-url. */
+export function requestedUrl(ctx: Context, selection: Selection): URL | undefined {
+  const named = namedProfile(ctx, selection);
+  if (named === undefined) return webUrl(selection.url ?? selection.flags.apiUrl);
+  return looksLikeUrl(named) ? parseTypedUrl(named) : undefined;
+}
+
+export function parseTypedUrl(text: string): URL {
+  const url = webUrl(text);
+  if (url) return url;
+  // The text is not quoted, because it may hold a password or be a misplaced token.
+  const message = 'That is not an http(s) URL without a user name or password.';
+  throw new DevloginError('usage', message, 'Write it as https://api.example.com/path, or use --profile NAME.');
+}

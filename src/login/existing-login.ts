@@ -1,0 +1,44 @@
+// `login --if-needed`.
+import type { Login } from '../account/login';
+import { DamagedRecord } from '../account/record';
+import { notLoggedIn } from '../account/require-login';
+import { targetOf } from '../account/target';
+import type { Context } from '../common/context';
+import { isError } from '../common/errors';
+import type { Profile } from '../config/profile';
+import type { Settings } from '../config/settings';
+import { storeOf } from '../config/settings';
+import { readAgain } from '../token/source';
+import { validToken } from '../token/valid-token';
+import { isAnotherIssuer, unsatisfiedSetting } from './same-settings';
+import type { CompletedLogin } from './save';
+import { withSource } from './with-source';
+
+/** Returns the profile's login if it has the given settings and can provide a token, by a refresh if necessary. */
+export async function existingLogin(ctx: Context, profile: Profile): Promise<CompletedLogin | undefined> {
+  const { saved, given, name } = profile;
+  if (!saved || isAnotherIssuer(saved, given)) return undefined;
+  try {
+    // The variables are compared below. Passing them on would request an additional token.
+    return await withSource(
+      ctx,
+      { profile: name, flags: { store: storeOf(saved) }, ignoreVariables: true },
+      async (source) => {
+        if (source.kind !== 'stored' || !source.login) throw notLoggedIn(profile);
+        if (!hasSettings(source.account.profile, source.login, given)) return undefined;
+        await validToken(ctx, source);
+        const { account, login = source.login } = await readAgain(source);
+        return { account, login };
+      },
+    );
+  } catch (error) {
+    if (isError(error, 'login-needed') || error instanceof DamagedRecord) return undefined;
+    throw error;
+  }
+}
+
+function hasSettings({ saved = {} }: Profile, login: Login, { issuer: _issuer, ...given }: Settings): boolean {
+  const actual = { ...saved, ...login.target, scope: login.requestedScope };
+  // After `profile set`, the profile may have scopes or an API that the login was not made for.
+  return !unsatisfiedSetting(actual, { ...targetOf(saved), ...given });
+}

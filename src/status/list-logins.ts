@@ -1,0 +1,99 @@
+// The state of every profile, for `devlogin status`. It reads the stores, and makes no network request.
+import { accountOf } from '../account/account';
+import type { Login, PendingLogin } from '../account/login';
+import { pendingProfiles, pendingStore } from '../account/pending';
+import type { LoginRecord } from '../account/record';
+import { assertUsable, requireLogin } from '../account/require-login';
+import { selectProfile } from '../account/select-profile';
+import type { Context } from '../common/context';
+import { DevloginError, isError } from '../common/errors';
+import type { Profile, Selection } from '../config/profile';
+import { defaultProfile, profileNames, savedSettings } from '../config/profile';
+import type { Config } from '../config/read';
+import { readConfig } from '../config/read';
+import type { Settings } from '../config/settings';
+import { storeOf } from '../config/settings';
+import { KeychainError } from '../store/keychain/error';
+import type { StoreKind } from '../store/store';
+import type { Identity } from './identity';
+import { describeLogin } from './identity';
+
+export interface ProfileStatus {
+  identity: Identity;
+  isDefault: boolean;
+  apiUrl?: string;
+  state: 'logged-in' | 'pending' | 'login-needed' | 'logged-out' | 'unknown';
+}
+
+export async function listLogins(ctx: Context, selection: Selection): Promise<ProfileStatus[]> {
+  const config = await readConfig(ctx);
+  const known = [...new Set([...profileNames(config), ...pendingProfiles(config)])].sort();
+  const names = selection.profile === undefined ? known : [(await selectProfile(ctx, selection)).name];
+  const read = recordReader(ctx);
+  const statuses: ProfileStatus[] = [];
+  for (const name of names) statuses.push(await statusOf(ctx, config, name, read));
+  return statuses;
+}
+
+type ReadRecord = (profile: Profile, store: StoreKind) => Promise<LoginRecord>;
+
+/** A store that has failed is not tried again, or a locked keychain would show its prompt for every profile. */
+function recordReader(ctx: Context): ReadRecord {
+  const failures = new Map<StoreKind, KeychainError>();
+  return async (profile, store) => {
+    if (failures.has(store)) throw failures.get(store);
+    try {
+      return await (await accountOf(ctx, profile, store)).read();
+    } catch (error) {
+      if (error instanceof KeychainError) failures.set(store, error);
+      throw error;
+    }
+  };
+}
+
+async function statusOf(ctx: Context, config: Config, name: string, read: ReadRecord): Promise<ProfileStatus> {
+  let saved: Settings | undefined;
+  const describe = (state: ProfileStatus['state'], settings = saved, login?: Login): ProfileStatus => ({
+    state,
+    isDefault: name === defaultProfile(config),
+    apiUrl: settings?.apiUrl,
+    identity: {
+      profile: name,
+      source: storeOf(settings),
+      place: '',
+      ...(login ? describeLogin(login) : { issuer: settings?.issuer, claims: {}, refreshable: false, verified: true }),
+    },
+  });
+  try {
+    saved = await savedSettings(ctx, config, name);
+    // Variables are left out, because they are usually meant for one profile only.
+    const profile = { name, config, saved, given: {}, settings: saved ?? {} };
+    const record = saved ? await read(profile, storeOf(saved)) : {};
+    const { login } = record;
+    if (login && canGiveToken(ctx, profile, login)) return describe('logged-in', saved, login);
+
+    const store = pendingStore(profile);
+    const { pending } = store && !(saved && store === storeOf(saved)) ? await read(profile, store) : record;
+    if (pending && isOpen(ctx, pending)) return describe('pending', pending.settings);
+    return login ? describe('login-needed', saved, login) : describe('logged-out', saved ?? pending?.settings);
+  } catch (error) {
+    if (!(error instanceof DevloginError)) throw error;
+    // The same keychain failure is reported once, however many profiles it affects.
+    ctx.warn(`${error instanceof KeychainError ? '' : `Profile "${name}": `}${error.message} ${error.hint}`);
+    return describe('unknown');
+  }
+}
+
+function canGiveToken(ctx: Context, profile: Profile, login: Login): boolean {
+  try {
+    assertUsable(ctx, profile, requireLogin(profile, login));
+    return true;
+  } catch (error) {
+    if (isError(error, 'login-needed')) return false;
+    throw error;
+  }
+}
+
+function isOpen(ctx: Context, { status, expiresAt }: PendingLogin): boolean {
+  return status.state === 'waiting' ? ctx.now() < expiresAt : status.state !== 'failed';
+}
