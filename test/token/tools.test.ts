@@ -116,3 +116,27 @@ test('erase keeps a token that cannot be replaced', async () => {
   await box.ok('git-credential erase', { input: 'protocol=https\nhost=git.example.com\npassword=pasted\n' });
   expect(await box.out('token')).toBe('pasted');
 });
+
+async function twoGitAccounts() {
+  const { box, sim } = await simulate();
+  await box.ok('login --with-token -p first --git-host git.example.com', { input: 'first-token' });
+  await box.ok([...sim.login, '-p', 'second', '--git-host', 'git.example.com']);
+  const get = (user) =>
+    box.ok('git-credential get', { input: `protocol=https\nhost=git.example.com\nusername=${user}\n` });
+  return { box, get };
+}
+
+test.for(['second', 'User@example.com'])("git's user name %s chooses the second profile", async (user) => {
+  const { box, get } = await twoGitAccounts();
+  expect(await get(user)).toMatchObject({
+    stdout: expect.stringContaining(`password=${box.record('second').token.value}`),
+    stderr: '',
+  });
+});
+
+test('if several profiles fit, git-credential says which it used and how to choose', async () => {
+  const { get } = await twoGitAccounts();
+  const { stdout, stderr } = await get('oauth2');
+  expect(stdout).toContain('password=first-token');
+  expect(stderr).toMatch(/Using "first".*https:..second@git.example.com/);
+});

@@ -1,0 +1,119 @@
+// `devlogin api`.
+import { text } from 'node:stream/consumers';
+import { expect, test } from 'vitest';
+import { loginWithApi } from '../support/proxy';
+import { sandbox } from '../support/sandbox';
+import { realProvider, serve } from '../support/servers';
+import { terminal } from '../support/terminal';
+
+const answering = (status, body, headers) =>
+  loginWithApi({ handler: (_incoming, response) => response.writeHead(status, headers).end(body) });
+
+test('a path starts at the root of the API, and keeps its query', async () => {
+  const { box, seen } = await loginWithApi();
+  await box.ok('api /v1/issues?state=open');
+  expect(seen).toMatchObject([{ method: 'GET', url: '/v1/issues?state=open' }]);
+});
+
+test.for([{ data: '{"a":"é"}' }, { data: '@issue.json' }, { data: '@-', input: '{"a":"é"}' }])(
+  '--data $data is posted as JSON',
+  async ({ data, input }) => {
+    const { box, seen } = await loginWithApi();
+    box.file('issue.json', '{"a":"é"}');
+    expect((await box.ok(['api', '-d', data, '/v1/issues'], { input })).stdout).toBe('{"a":"é"}');
+    expect(seen).toMatchObject([
+      { method: 'POST', headers: { 'content-type': 'application/json', 'content-length': '10' } },
+    ]);
+  },
+);
+
+test('--method and --header replace the defaults', async () => {
+  const { box, seen } = await loginWithApi();
+  await box.ok(['api', '-X', 'put', '-H', 'content-type: text/csv', '-d', 'a,b', '/v1/x']);
+  expect(seen).toMatchObject([{ method: 'PUT', headers: { 'content-type': 'text/csv' } }]);
+});
+
+test('a long pipe is streamed whole', async () => {
+  const handler = async (incoming, response) => response.end(`${(await text(incoming)).length}`);
+  const { box } = await loginWithApi({ handler });
+  expect(await box.out('api -d @- /v1/x', { input: 'x'.repeat(5_000_000) })).toBe('5000000');
+});
+
+test('--include prints the status and the headers first', async () => {
+  const { box } = await answering(201, 'body', { 'X-Id': '7' });
+  expect(await box.out('api -i /v1/x')).toMatch(/^HTTP\/1.1 201 Created\r\nX-Id: 7\r\n.*\r\n\r\nbody$/s);
+});
+
+test('status 404 is exit 1, with the body on stdout', async () => {
+  const { box } = await answering(404, 'no such issue');
+  expect(await box.run('api /v1/x')).toMatchObject({
+    code: 1,
+    stdout: 'no such issue',
+    stderr: expect.stringContaining('HTTP 404'),
+  });
+});
+
+test('a redirect is not followed', async () => {
+  const { box, seen } = await answering(302, '', { location: '/v1/next' });
+  await box.ok('api /v1/x');
+  expect(seen).toHaveLength(1);
+});
+
+test('after a 401, the request is repeated with a new token', async () => {
+  const { box, rejected } = await loginWithApi();
+  rejected.add(box.record().token.value);
+  expect(await box.out('api -d hello /v1/x')).toBe('hello');
+});
+
+test('an unreachable API is exit 5', async () => {
+  const { box, api } = await loginWithApi();
+  api.close();
+  await box.fails('api /v1/x', 5, /connection was refused/);
+});
+
+test('a truncated response is exit 5', async () => {
+  const { box } = await loginWithApi({ handler: (_in, response) => response.write('half', () => response.destroy()) });
+  expect((await box.run('api /v1/x')).code).toBe(5);
+});
+
+test.for([
+  ['/admin'],
+  ['/v1/../admin'],
+  ['/v1/%2e%2e/admin'],
+  ['-p', 'default', 'https://other.example/v1'],
+  ['-X', 'TRACE', '/v1/x'],
+  ['-H', 'Authorization: Basic eA==', '/v1/x'],
+  ['-H', 'X-A: 1\r\nX-B: 2', '/v1/x'],
+  ['-d', '@absent.json', '/v1/x'],
+])('api %j is exit 2, and sends nothing', async (args) => {
+  const { box, seen } = await loginWithApi();
+  await box.fails(['api', ...args], 2, /./);
+  expect(seen).toEqual([]);
+});
+
+test('a named profile without an API URL may call any URL', async () => {
+  const box = sandbox();
+  const { origin } = await serve(({ headers }, response) => response.end(headers.authorization));
+  await box.ok('login --with-token', { input: 'abc' });
+  expect(await box.out(`api -p default ${origin}/x`)).toBe('Bearer abc');
+});
+
+test('a DPoP token is sent with a proof', async () => {
+  const [box, provider] = [sandbox(), await realProvider()];
+  await provider.login(box, ['--dpop', '--api-url', provider.issuer]);
+  expect((await box.json('api /me')).name).toBe('Demo User');
+});
+
+const HOSTILE_JSON = '{"id":12345678901234567890,"title":"\u009b2J"}';
+
+test('in a pipe, the bytes are unchanged', async () => {
+  const { box } = await answering(200, HOSTILE_JSON, { 'content-type': 'application/json' });
+  expect((await box.ok('api /v1/x')).stdout).toBe(HOSTILE_JSON);
+});
+
+test('on a terminal, JSON is indented and control characters are escaped', async (context) => {
+  const { box } = await answering(200, HOSTILE_JSON, { 'content-type': 'application/json' });
+  await terminal(context, box, 'devlogin api /v1/x').shows(
+    '{\n  "id": 12345678901234567890,\n  "title": "\\u009b2J"\n}\n[exit 0]',
+  );
+});
