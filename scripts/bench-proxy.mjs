@@ -182,6 +182,9 @@ async function readSlowly(stream) {
 
 const tls = { cert: readFileSync(cert), key: readFileSync(key) };
 
+/** In MB. */
+const peakMemory = (pid) => Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1]) / 1024;
+
 async function memory() {
   const upstream = createHttpsServer(tls, (incoming, response) =>
     readSlowly(incoming).then(() => pipeline(Readable.from(gibibyte()), response)),
@@ -190,8 +193,24 @@ async function memory() {
   const upload = request(proxy.url, { method: 'PUT', headers: { authorization: `Bearer ${proxy.key}` } });
   const [[response]] = await Promise.all([once(upload, 'response'), pipeline(Readable.from(gibibyte()), upload)]);
   await readSlowly(response);
-  const peak = Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${proxy.pid}/status`, 'utf8'))[1]) / 1024;
+  const peak = peakMemory(proxy.pid);
   row('peak memory, 1 GiB up and 1 GiB down', `${peak.toFixed(0)} MB`, '', `150 MB: ${verdict(peak < 150)}`);
+}
+
+async function apiMemory() {
+  const upstream = createHttpsServer(tls, (incoming, response) =>
+    readSlowly(incoming).then(() => pipeline(Readable.from(gibibyte()), response)),
+  );
+  const args = [bin, 'api', '--ca-file', cert, '-d', '@-', `https://127.0.0.1:${await listening(upstream)}/`];
+  const child = spawn(process.execPath, args, { env: { ...env, AGENT_TOKEN: 'abc' } });
+  let peak = 0;
+  // The process is gone by the time that its output ends, so the peak is read while it runs.
+  const timer = setInterval(() => {
+    if (child.exitCode === null) peak = peakMemory(child.pid) || peak;
+  }, 100);
+  await Promise.all([pipeline(Readable.from(gibibyte()), child.stdin), readSlowly(child.stdout)]);
+  clearInterval(timer);
+  row('peak memory of api, the same', `${peak.toFixed(0)} MB`, '', `150 MB: ${verdict(peak < 150)}`);
 }
 
 async function soak() {
@@ -213,5 +232,6 @@ async function soak() {
 heading(`medians of ${ROUNDS} turns of ${SECONDS} s`, 'Proxy case', 'Measured', '', 'Target');
 await throughput();
 await memory();
+await apiMemory();
 await soak();
 process.exit();

@@ -55,7 +55,10 @@ await Promise.all([
 ]);
 cpSync(join(folder, 'file'), join(folder, 'many'), { recursive: true });
 editJson('many/config.json', ({ profiles }) => {
-  for (let index = 1; index < 500; index++) profiles[`profile-${index}`] = profiles.work;
+  for (let index = 1; index < 500; index++) {
+    profiles[`profile-${index}`] = { ...profiles.work, apiUrl: `https://api-${index}.example.com/v1` };
+  }
+  profiles.work.apiUrl = 'https://api.example.com/v1';
 });
 writeFileSync(join(folder, 'empty.cjs'), '');
 mkdirSync(join(folder, 'gh'));
@@ -71,6 +74,7 @@ const gh = findCommand('gh') && {
   args: ['auth', 'token'],
   env: { GH_CONFIG_DIR: join(folder, 'gh'), GH_NO_UPDATE_NOTIFIER: '1', GH_TELEMETRY: 'false' },
 };
+const byName = { name: 'token -p work, 500 profiles', ...devlogin('many', 'token -p work') };
 const cases = [
   empty,
   { name: 'token, AGENT_TOKEN', limit: 1.2, ...devlogin('none', 'token', { AGENT_TOKEN: 'abc' }) },
@@ -89,6 +93,13 @@ const cases = [
   { name: 'token that refreshes, file store', limit: 5, before: expire, ...devlogin('expiring', 'token') },
   keyring && { name: 'refresh, GNOME Keyring', limit: 5, ...devlogin('keychain', 'refresh', keyring.env) },
   { name: 'token, 500 profiles, against one', limit: 1.1, against: file, ...devlogin('many', 'token') },
+  byName,
+  {
+    name: 'token URL, 500 profiles, against -p NAME',
+    limit: 1.05,
+    against: byName,
+    ...devlogin('many', 'token https://api.example.com/v1/issues'),
+  },
 ].filter(Boolean);
 
 const samples = new Map(cases.map((each) => [each, []]));
