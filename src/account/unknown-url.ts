@@ -1,9 +1,11 @@
 // What a URL selects when no saved profile covers it.
+
 import type { Context } from '../common/context';
 import { variable } from '../common/context';
 import { DevloginError } from '../common/errors';
+import { isObject } from '../common/json';
 import { shellWord } from '../common/shell';
-import { withoutQuery } from '../common/url';
+import { webUrl, withoutQuery } from '../common/url';
 import { hostProfileName, isFromApiUrl, unusedProfileName } from '../config/api-profile';
 import type { Selection } from '../config/profile';
 import { defaultProfile, profileIn, profileNames, savedSettings } from '../config/profile';
@@ -28,7 +30,11 @@ export async function fallBack(
   const itsSettings = await savedSettings(ctx, config, inVariable);
   if (itsSettings && !itsSettings.apiUrl) return inVariable;
   if (isNamed)
-    throw new NoProfileForUrl('login-needed', `No profile is for ${withoutQuery(url)}.`, hintFor(config, url));
+    throw new NoProfileForUrl(
+      'login-needed',
+      `No profile is for ${withoutQuery(url)}.${sameOrigin(config, url)}`,
+      hintFor(config, url),
+    );
 
   const name = defaultProfile(config);
   const saved = await savedSettings(ctx, config, name);
@@ -38,8 +44,8 @@ export async function fallBack(
     return name;
   throw new DevloginError(
     'usage',
-    `The default profile "${name}" is for ${saved.apiUrl}, and its token must not go to ${url.origin}.`,
-    `Run \`${loginUrlCommand(config, url)}\`. To send this token anyway, add --profile ${name}.`,
+    `The default profile "${name}" is for ${saved.apiUrl}, and its token must not go to ${url.origin}.${sameOrigin(config, url)}`,
+    `Run \`${loginUrlCommand(config, url)}\`. Or, if a profile's token is valid there, name it with --profile.`,
   );
 }
 
@@ -51,6 +57,15 @@ async function pendingProfileCovering(ctx: Context, config: Config, url: URL): P
     apiUrls.push([name, (await findPending(ctx, profile))?.pending.settings.apiUrl]);
   }
   return bestMatch(ctx, config, apiUrls, url);
+}
+
+/** The user may have left out the API's path. */
+function sameOrigin({ profiles }: Config, url: URL): string {
+  const nearby = Object.entries(profiles).flatMap(([name, values]) => {
+    const api = isObject(values) ? webUrl(values.apiUrl) : undefined;
+    return api?.origin === url.origin ? ` Profile "${name}" is for ${withoutQuery(api)}.` : [];
+  });
+  return nearby.slice(0, 3).join('');
 }
 
 function hintFor(config: Config, url: URL): string {

@@ -149,6 +149,8 @@ function readEndpoint(value: unknown, origin: Origin): string {
 /** No trailing slash is added to a URL without a path, so that a script can append a path to it. */
 function readApiUrl(value: unknown, origin: Origin): string {
   const text = readText(value, origin);
+  if (text.startsWith('/'))
+    throw invalidSetting(origin, 'a whole URL, not a path', 'Write it as https://api.example.com/v1.');
   const url = new URL(readEndpoint(withScheme(text), origin));
   url.hash = '';
   return text.endsWith('/') ? url.href : url.href.replace(/^([^/]*\/\/[^/]*)\/$/, '$1');

@@ -32,7 +32,12 @@ export async function knownClient(
     isRegistered(settings) && settings.issuer === withoutSlash(server.issuer);
   const clientIn = (settings: Settings, login: Login | undefined): DynamicClient =>
     login?.binding.clientId === settings.clientId
-      ? { settings, secret: login?.clientSecret, management: login?.registration }
+      ? // The profile's scopes may have been edited since the client was used.
+        {
+          settings: { ...settings, scope: login?.target.scope },
+          secret: login?.clientSecret,
+          management: login?.registration,
+        }
       : { settings };
 
   const { pending } = (await findPending(ctx, profile)) ?? {};

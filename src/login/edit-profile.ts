@@ -147,5 +147,7 @@ async function warnIfLoginIsAffected(
   const command = loginCommand({ ...profile, saved: settings });
   if (changedSetting(login, settings)) ctx.warn(`A new login is needed for this setting. Run \`${command}\`.`);
   else if (login.server && LOGIN_REQUEST_SETTINGS.includes(key) && !areSameSettings(profile.saved ?? {}, settings))
-    ctx.warn(`The stored login was made without this change. To apply it, log in again: \`${command}\`.`);
+    ctx.warn(
+      `The stored login was made without this change, so a new login is needed to apply it. Run \`${command}\`.`,
+    );
 }

@@ -1,12 +1,16 @@
 // `login URL`: finds the settings of a login from an API's URL.
 
 import { discoverFor } from '../account/connect';
+import { bestMatch } from '../account/match-url';
 import type { Context } from '../common/context';
 import { DevloginError } from '../common/errors';
 import { isUnattended } from '../common/flows';
+import { asText, isObject } from '../common/json';
 import { withoutSlash } from '../common/url';
-import { hostProfileName } from '../config/api-profile';
+import { hostProfileName, isFromApiUrl } from '../config/api-profile';
 import type { Profile } from '../config/profile';
+import { profileNames, savedSettings } from '../config/profile';
+import type { Config } from '../config/read';
 import { readSettings, type Settings } from '../config/settings';
 import { createHttp, type Http, secureUrl } from '../net/http';
 import { createAddressGuard } from '../net/zones';
@@ -36,10 +40,19 @@ interface GuardedNetwork {
   guard(address: string): Promise<void>;
 }
 
-export function profileNameFor(address: string): string {
+/** The profile is named after the host, unless an earlier `login URL` made one for this API that now has another name. */
+export async function profileNameFor(ctx: Context, config: Config, address: string): Promise<string> {
   const url = new URL(address);
   const name = hostProfileName(url);
-  if (name) return name;
+  const forApi: [string, string][] = [];
+  for (const each of profileNames(config)) {
+    const values = config.profiles[each];
+    if (!isObject(values) || withoutSlash(asText(values.apiUrl) ?? '') !== withoutSlash(address)) continue;
+    if (each === name) return name;
+    if (isFromApiUrl(each, (await savedSettings(ctx, config, each)) ?? {})) forApi.push([each, address]);
+  }
+  const chosen = bestMatch(ctx, config, forApi, url) ?? name;
+  if (chosen) return chosen;
   throw new DevloginError(
     'usage',
     `The host ${url.hostname} can't be a profile's name.`,

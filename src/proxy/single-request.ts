@@ -24,7 +24,7 @@ export async function requestApi<T>(
   tokenRequest: TokenRequest,
   target: string,
   request: Omit<ApiRequest, 'path'>,
-  use: (response: IncomingMessage, url: URL) => Promise<T>,
+  use: (response: IncomingMessage, url: URL, source: TokenSource) => Promise<T>,
 ): Promise<T> {
   const { source, token, settings, url } = await withSource(ctx, tokenRequest, async (source) => {
     if (source.kind === 'stored' && !source.login) throw notLoggedIn(source.account.profile);
@@ -35,7 +35,7 @@ export async function requestApi<T>(
   const api = new URL(url.origin);
   const route = { ctx, api, tokens: keepTokens(ctx, source, token), upstream: connectUpstream(ctx, api, settings) };
   try {
-    return await use(await forward(route, { ...request, path: url.pathname + url.search }), url);
+    return await use(await forward(route, { ...request, path: url.pathname + url.search }), url, source);
   } catch (error) {
     if (error instanceof NoToken) throw error.cause;
     if (error instanceof DevloginError) throw error;
@@ -68,6 +68,6 @@ function resolveTarget(ctx: Context, source: TokenSource, configured: string | u
   throw new DevloginError(
     'usage',
     `${withoutQuery(url)} is not under the API URL ${withoutQuery(api)}.`,
-    `A path starts at the root of the host. To send the token there anyway, add --api-url ${url.origin}${profileFlag}.`,
+    `${looksLikeUrl(target) ? '' : 'A path starts at the root of the host. '}To send the token there anyway, add --api-url ${url.origin}${profileFlag}.`,
   );
 }

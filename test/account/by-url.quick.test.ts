@@ -148,3 +148,12 @@ test('-p given twice uses the last one, with a warning', async () => {
 test('the hint of a first command shows both ways to log in', async () => {
   await sandbox().fails('token', 4, /devlogin login API_URL.*devlogin login --issuer URL/);
 });
+
+test('the error names a profile for another path on the same host', async () => {
+  const box = await withProfiles(SEVERAL);
+  await box.fails(
+    'token https://other.example.com:8443',
+    4,
+    /Profile "other" is for https:..other.example.com:8443.mcp/,
+  );
+});

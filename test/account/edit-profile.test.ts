@@ -26,6 +26,7 @@ test.for(['git-host', 'gitHost', '-- --git-host'])('set takes the key %s', async
 
 test.for([
   { args: 'set api-url http://api.example.com', message: /HTTPS/ },
+  { args: 'set api-url /v1', message: /not a path/ },
   { args: 'set flow magic', message: /one of: device/ },
   { args: 'set provider nobody', message: /no provider preset/ },
   { args: 'set ca-file absent.pem', message: /Can't read/ },

@@ -93,3 +93,23 @@ test('a bare login does not replace a stale client, and suggests --register', as
   await box.fails('login', 1, /may be stale.*--register/);
   expect(provider.registered).toHaveLength(1);
 });
+
+test('after a rename, the same address still logs in to that profile', async () => {
+  const [box, provider] = [sandbox(), await registering()];
+  const { url, profile } = await mcpServer(provider.issuer);
+  await twoSteps(box, `login ${url}`);
+  await box.ok(`profile rename ${profile} work`);
+  await twoSteps(box, `login ${url}`);
+  expect(Object.keys(box.config().profiles)).toEqual(['work']);
+});
+
+test.for([
+  { change: undefined, login: 'login --scope email' },
+  { change: 'profile set scope openid,email', login: 'login --register' },
+])('`$login` replaces a registered client that is limited to fewer scopes', async ({ change, login }) => {
+  const [box, provider] = [sandbox(), await registering()];
+  await twoSteps(box, `login --issuer ${provider.issuer} --register --no-default-scopes --scope openid`);
+  if (change) await box.ok(change);
+  await box.ok(`${login} --no-wait`);
+  expect(provider.registered).toHaveLength(2);
+});

@@ -78,6 +78,7 @@ test('a truncated response is exit 5', async () => {
 
 test.for([
   ['/admin'],
+  ['api.example.com/v1/x'],
   ['/v1/../admin'],
   ['/v1/%2e%2e/admin'],
   ['-p', 'default', 'https://other.example/v1'],

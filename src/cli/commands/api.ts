@@ -9,6 +9,7 @@ import type { HeaderList } from '../../proxy/headers';
 import { headerIn } from '../../proxy/headers';
 import { FORBIDDEN_METHODS } from '../../proxy/rules';
 import { requestApi } from '../../proxy/single-request';
+import type { TokenSource } from '../../token/source';
 import type { Options } from '../command';
 import { defineCommand } from '../command';
 import type { Cli } from '../context';
@@ -38,6 +39,12 @@ export const api = defineCommand({
 });
 
 async function sendRequest(cli: Cli, options: ApiOptions, [target = '']: string[]): Promise<void> {
+  if (/^([\w-]+(\.[\w-]+)+|localhost)(:\d+)?\//.test(target))
+    throw new DevloginError(
+      'usage',
+      'The URL has no scheme.',
+      'Start a URL with https:// or http://, and a path with /.',
+    );
   const method = methodOf(options);
   const given = (options.header ?? []).flatMap(parseHeader);
   const content = await contentOf(cli, options.data);
@@ -57,11 +64,11 @@ async function sendRequest(cli: Cli, options: ApiOptions, [target = '']: string[
   const request = { method, headers, body: content && repeatableBody(content.chunks, content.length) };
 
   const selection = looksLikeUrl(target) && !options.flags.apiUrl ? withUrl(options, target) : options;
-  await requestApi(cli, selection, target, request, async (response, url) => {
+  await requestApi(cli, selection, target, request, async (response, url, source) => {
     await printResponse(cli, response, options.include);
     const status = response.statusCode ?? 0;
     if (status >= 400)
-      throw new DevloginError('failed', `${withoutQuery(url)} answered with HTTP ${status}.`, hintFor(status));
+      throw new DevloginError('failed', `${withoutQuery(url)} answered with HTTP ${status}.`, hintFor(status, source));
   }).finally(() => options.data?.[0] === '@-' && cli.stdin().destroy());
 }
 
@@ -136,7 +143,9 @@ async function measured(stream: AsyncIterable<Buffer>): Promise<Content> {
   return { chunks: chunks() };
 }
 
-function hintFor(status: number): string {
+function hintFor(status: number, source: TokenSource): string {
+  if (status === 401 && source.kind === 'variable')
+    return 'The API does not accept the token in AGENT_TOKEN. Replace it, or add --ignore-env to use the stored login.';
   if (status === 401)
     return 'The API does not accept the token. Check its audience with `devlogin token --format claims`, or log in again.';
   if (status === 403)

@@ -58,7 +58,7 @@ export async function setSetting(cli: Cli, selection: Selection, [typed = '', va
   const change = readSettings({ [key]: value }, () => typed, '.');
   const profile = await selectProfile(cli, selection);
   await changeSetting(cli, profile, key, change);
-  confirm(cli, profile, key, `Set ${typed} in profile "${profile.name}".`);
+  confirm(cli, profile, key, printable(`Set ${typed} to ${valueText(change[key])} in profile "${profile.name}".`));
 }
 
 export async function unsetSetting(cli: Cli, selection: Selection, [typed = '']: string[]): Promise<void> {

@@ -79,7 +79,8 @@ function proofRequestOf({ url: address, method }: TokenOptions, isHeader: boolea
   if (address === undefined && method === undefined) return undefined;
   const url = webUrl(address);
   if (url && isHeader && /^[a-z-]+$/i.test(method ?? 'GET')) return { url, method: method?.toUpperCase() ?? 'GET' };
-  const hint = 'Write it as --format header --url https://api.example.com/path --method POST.';
+  const hint =
+    'Write it as --format header --url URL --method POST. To choose a login by its URL, run `devlogin token URL`.';
   throw new DevloginError(
     'usage',
     '--url and --method take an http(s) URL and a method, and go with a header format.',

@@ -37,7 +37,10 @@ export async function planLogin(cli: Cli, url: string | undefined, options: Plan
 
   const fromApi = apiUrl ? await setUpFromApi(cli, profile, apiUrl, secretGiven) : undefined;
   const known = fromApi?.settings ?? loginSettings(profile, secretGiven);
-  const registers = !isUnattended(known.flow) && (options.register || (!!fromApi && needsClient(profile, known)));
+  // A registered client may be limited to the scopes that it was registered with.
+  const mayNeedNewClient = !!fromApi || (isRegistered(known) && profile.given.scope !== undefined);
+  const registers =
+    !isUnattended(known.flow) && (options.register || (mayNeedNewClient && needsClient(profile, known)));
   const storesPending = options.noWait || options.timeout !== undefined;
   assertFlagsApply(known, options, { registers, storesPending });
 
@@ -66,10 +69,10 @@ export async function selectionForUrl(
   const apiUrl = readApiUrl(url);
   if (named !== undefined && !profileUrl) return { apiUrl, selection: options };
   // --if-needed is about the login that `token URL` would use.
-  const profile = options.ifNeeded ? profileCovering(cli, await readConfig(cli), new URL(apiUrl)) : undefined;
-  return profile
-    ? { selection: { ...options, profile } }
-    : { apiUrl, selection: { ...options, profile: profileNameFor(apiUrl) } };
+  const config = await readConfig(cli);
+  const covering = options.ifNeeded ? profileCovering(cli, config, new URL(apiUrl)) : undefined;
+  if (covering) return { selection: { ...options, profile: covering } };
+  return { apiUrl, selection: { ...options, profile: await profileNameFor(cli, config, apiUrl) } };
 }
 
 /** `login --profile URL` uses the profile that covers the URL. If there is none, it makes one for that API. */
