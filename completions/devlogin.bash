@@ -8,7 +8,7 @@ _devlogin() {
       continue
     fi
     case $word in
-      --profile|-p|--issuer|--client-id|--scope|--store|--flow|--timeout|--audience|--resource|--api-url|--git-host|--param|--client-secret-file|--client-key|--client-assertion-file|--client-auth|--assertion-audience|--subject-token-file|--subject-token-type|--redirect-uri|--provider|--discovery-url|--device-endpoint|--token-endpoint|--authorization-endpoint|--userinfo-endpoint|--revocation-endpoint|--ca-file|--format|--url|--method|--min-ttl|-X|--header|-H|--data|-d|--env|--file-env|--allow|--socket|--port|--key-file) flag=$word ;;
+      --profile|-p|--issuer|--client-id|--scope|--store|--flow|--timeout|--audience|--resource|--api-url|--git-host|--param|--client-secret-file|--client-key|--client-assertion-file|--client-auth|--assertion-audience|--subject-token-file|--subject-token-type|--redirect-uri|--provider|--discovery-url|--device-endpoint|--token-endpoint|--authorization-endpoint|--userinfo-endpoint|--revocation-endpoint|--ca-file|--format|--url|--method|--min-ttl|-X|--header|-H|--data|-d|--env|--url-env|--file-env|--allow|--socket|--port|--key-file) flag=$word ;;
       -*) ;;
       *)
         case $at/$word in
@@ -45,7 +45,7 @@ _devlogin() {
       '/api') words='--method -X --header -H --data -d --include -i --api-url --id-token --min-ttl --ignore-env --scope --audience --resource --profile -p --verbose --help -h' ;;
       '/refresh') words='--json --profile -p --verbose --help -h' ;;
       '/logout') words='--all --no-revoke --profile -p --verbose --help -h' ;;
-      '/exec') words='--env --keep-fresh --file-env --id-token --min-ttl --ignore-env --scope --audience --resource --proxy --api-url --allow --socket --profile -p --verbose --help -h' ;;
+      '/exec') words='--env --url-env --keep-fresh --file-env --id-token --min-ttl --ignore-env --scope --audience --resource --proxy --api-url --allow --socket --profile -p --verbose --help -h' ;;
       '/proxy') words='--api-url --allow --socket --port --key-file --json --id-token --min-ttl --ignore-env --scope --audience --resource --profile -p --verbose --help -h' ;;
       '/profile') words='--profile -p --verbose --help -h' ;;
       '/profile/list') words='--json --names --profile -p --verbose --help -h' ;;

@@ -5,7 +5,7 @@ function __devlogin_at
     for word in (commandline -opc)
         if test $skip = 1
             set skip 0
-        else if contains -- $word --profile -p --issuer --client-id --scope --store --flow --timeout --audience --resource --api-url --git-host --param --client-secret-file --client-key --client-assertion-file --client-auth --assertion-audience --subject-token-file --subject-token-type --redirect-uri --provider --discovery-url --device-endpoint --token-endpoint --authorization-endpoint --userinfo-endpoint --revocation-endpoint --ca-file --format --url --method --min-ttl -X --header -H --data -d --env --file-env --allow --socket --port --key-file
+        else if contains -- $word --profile -p --issuer --client-id --scope --store --flow --timeout --audience --resource --api-url --git-host --param --client-secret-file --client-key --client-assertion-file --client-auth --assertion-audience --subject-token-file --subject-token-type --redirect-uri --provider --discovery-url --device-endpoint --token-endpoint --authorization-endpoint --userinfo-endpoint --revocation-endpoint --ca-file --format --url --method --min-ttl -X --header -H --data -d --env --url-env --file-env --allow --socket --port --key-file
             set skip 1
         else if contains -- "$at/$word" /login /token /whoami /status /api /refresh /logout /exec /proxy /profile /profile/list /profile/use /profile/show /profile/set /profile/unset /profile/rename /profile/remove /doctor /git-credential /completion
             set at "$at/$word"
@@ -144,6 +144,7 @@ complete -c devlogin -n '__devlogin_at "/logout"' -l help -d 'show this help'
 complete -c devlogin -n '__devlogin_at "/logout"' -s h -d 'show this help'
 complete -c devlogin -n '__devlogin_at "/exec"' -a '(__fish_complete_command)'
 complete -c devlogin -n '__devlogin_at "/exec"' -l env -x -a '' -d 'set this variable instead; repeats'
+complete -c devlogin -n '__devlogin_at "/exec"' -l url-env -x -a '' -d 'put the API\'s URL in this variable, not AGENT_API_URL; repeats'
 complete -c devlogin -n '__devlogin_at "/exec"' -l keep-fresh -d 'also keep a valid token in $AGENT_TOKEN_FILE'
 complete -c devlogin -n '__devlogin_at "/exec"' -l file-env -x -a '' -d 'the same, with the file\'s path in this too; repeats'
 complete -c devlogin -n '__devlogin_at "/exec"' -l id-token -d 'the ID token, not the access token'

@@ -7,7 +7,7 @@ Register-ArgumentCompleter -Native -CommandName devlogin -ScriptBlock {
         if ($element.Extent.EndOffset -ge $cursor) { break }
         $word = $element.Extent.Text
         if ($flag) { $flag = '' }
-        elseif ($word -cin @('--profile', '-p', '--issuer', '--client-id', '--scope', '--store', '--flow', '--timeout', '--audience', '--resource', '--api-url', '--git-host', '--param', '--client-secret-file', '--client-key', '--client-assertion-file', '--client-auth', '--assertion-audience', '--subject-token-file', '--subject-token-type', '--redirect-uri', '--provider', '--discovery-url', '--device-endpoint', '--token-endpoint', '--authorization-endpoint', '--userinfo-endpoint', '--revocation-endpoint', '--ca-file', '--format', '--url', '--method', '--min-ttl', '-X', '--header', '-H', '--data', '-d', '--env', '--file-env', '--allow', '--socket', '--port', '--key-file')) { $flag = $word }
+        elseif ($word -cin @('--profile', '-p', '--issuer', '--client-id', '--scope', '--store', '--flow', '--timeout', '--audience', '--resource', '--api-url', '--git-host', '--param', '--client-secret-file', '--client-key', '--client-assertion-file', '--client-auth', '--assertion-audience', '--subject-token-file', '--subject-token-type', '--redirect-uri', '--provider', '--discovery-url', '--device-endpoint', '--token-endpoint', '--authorization-endpoint', '--userinfo-endpoint', '--revocation-endpoint', '--ca-file', '--format', '--url', '--method', '--min-ttl', '-X', '--header', '-H', '--data', '-d', '--env', '--url-env', '--file-env', '--allow', '--socket', '--port', '--key-file')) { $flag = $word }
         elseif ("$at/$word" -cin @('/login', '/token', '/whoami', '/status', '/api', '/refresh', '/logout', '/exec', '/proxy', '/profile', '/profile/list', '/profile/use', '/profile/show', '/profile/set', '/profile/unset', '/profile/rename', '/profile/remove', '/doctor', '/git-credential', '/completion')) { $at = "$at/$word" }
     }
     $words = if ($flag) {
@@ -37,7 +37,7 @@ Register-ArgumentCompleter -Native -CommandName devlogin -ScriptBlock {
             '/api' { @('--method', '-X', '--header', '-H', '--data', '-d', '--include', '-i', '--api-url', '--id-token', '--min-ttl', '--ignore-env', '--scope', '--audience', '--resource', '--profile', '-p', '--verbose', '--help', '-h') }
             '/refresh' { @('--json', '--profile', '-p', '--verbose', '--help', '-h') }
             '/logout' { @('--all', '--no-revoke', '--profile', '-p', '--verbose', '--help', '-h') }
-            '/exec' { @('--env', '--keep-fresh', '--file-env', '--id-token', '--min-ttl', '--ignore-env', '--scope', '--audience', '--resource', '--proxy', '--api-url', '--allow', '--socket', '--profile', '-p', '--verbose', '--help', '-h') }
+            '/exec' { @('--env', '--url-env', '--keep-fresh', '--file-env', '--id-token', '--min-ttl', '--ignore-env', '--scope', '--audience', '--resource', '--proxy', '--api-url', '--allow', '--socket', '--profile', '-p', '--verbose', '--help', '-h') }
             '/proxy' { @('--api-url', '--allow', '--socket', '--port', '--key-file', '--json', '--id-token', '--min-ttl', '--ignore-env', '--scope', '--audience', '--resource', '--profile', '-p', '--verbose', '--help', '-h') }
             '/profile' { @('--profile', '-p', '--verbose', '--help', '-h') }
             '/profile/list' { @('--json', '--names', '--profile', '-p', '--verbose', '--help', '-h') }

@@ -1,4 +1,5 @@
 // Signs a client assertion with a private key from a PEM or JWK file.
+
 import {
   createHash,
   createPrivateKey,
@@ -9,9 +10,9 @@ import {
 } from 'node:crypto';
 import { SignJWT } from 'jose';
 import { DevloginError } from '../common/errors';
-import { readSettingFile } from '../common/files';
 import { asList, asText, isObject, type Json, parseObject } from '../common/json';
 import { audienceFor, type Client } from './client';
+import { readKeyFile } from './credential-files';
 
 const LIFETIME_S = 60;
 /** Ed25519 keys use the algorithm name EdDSA, because few servers know the newer name Ed25519. */
@@ -35,9 +36,7 @@ export async function signAssertion(client: Client, keyFile: string, url: string
     nbf: now,
     exp: now + LIFETIME_S,
   });
-  // The key file is read only once for each client, because it may be a pipe, which can't be read twice.
-  client.keyText ??= readSettingFile('--client-key', keyFile);
-  const text = client.keyText;
+  const text = readKeyFile(ctx, '--client-key', keyFile);
   const jwk = privateJwkIn(text);
   try {
     const key = jwk ? createPrivateKey({ key: jwk as JsonWebKey, format: 'jwk' }) : createPrivateKey(text);

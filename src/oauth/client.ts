@@ -30,7 +30,6 @@ export interface Client {
   preset: Preset;
   credentials: Credentials;
   flow?: Flow;
-  keyText?: string;
   /** The `sub` claim of the last federated assertion that was sent. Error hints quote it. */
   assertedSubject?: string;
 }

@@ -8,6 +8,8 @@ import { withoutQuery } from '../common/url';
 export interface ProofRequest {
   method: string;
   url: URL;
+  /** The last nonce that this server sent. */
+  nonce?: string;
 }
 
 export function thumbprint({ d: _private, ...jwk }: DpopKey): Promise<string> {
@@ -18,7 +20,7 @@ export function thumbprint({ d: _private, ...jwk }: DpopKey): Promise<string> {
 export function createProof(
   ctx: Context,
   key: DpopKey,
-  { method, url }: ProofRequest,
+  { method, url, nonce }: ProofRequest,
   token?: string,
 ): Promise<string> {
   const { d: _private, ...jwk } = key;
@@ -27,18 +29,8 @@ export function createProof(
     htm: method,
     htu: withoutQuery(url),
     iat: Math.floor(ctx.now() / 1000),
-    nonce: nonces(ctx).get(url.origin),
+    nonce,
     ath: token && createHash('sha256').update(token).digest('base64url'),
   };
   return new SignJWT(claims).setProtectedHeader({ typ: 'dpop+jwt', alg: 'ES256', jwk }).sign(key);
-}
-
-/** Saves a response's DPoP nonce for the next proof to the same origin. Returns true if the response had a nonce. */
-export function rememberNonce(ctx: Context, url: URL, nonce: unknown): boolean {
-  if (typeof nonce === 'string') nonces(ctx).set(url.origin, nonce);
-  return typeof nonce === 'string';
-}
-
-function nonces(ctx: Context): Map<string, string> {
-  return ctx.once('DPoP nonces', () => new Map());
 }

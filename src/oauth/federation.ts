@@ -1,11 +1,12 @@
 // Gets a token that another system issued to this job, from a file or from the CI system's identity service.
+
 import { DevloginError } from '../common/errors';
-import { readSettingFile } from '../common/files';
 import { asText } from '../common/json';
 import { isTokenText, jwtPart, pastedToken } from '../common/token';
 import { secureUrl, withRetries } from '../net/http';
 import { JOB_IDENTITY_HINT, jobIdentityService } from '../providers/ci';
 import { audienceFor, type Client } from './client';
+import { readTokenFile } from './credential-files';
 import { parseResponse, responseError } from './response';
 
 interface FederatedTokenOptions {
@@ -23,7 +24,9 @@ interface FederatedTokenOptions {
  */
 export async function federatedToken(client: Client, options: FederatedTokenOptions): Promise<string> {
   const { flag, file } = options;
-  const token = file ? pastedToken(readSettingFile(flag, file), flag) : await requestJobIdentityToken(client, options);
+  const token = file
+    ? pastedToken(readTokenFile(client.ctx, flag, file), flag)
+    : await requestJobIdentityToken(client, options);
   client.assertedSubject = asText(jwtPart(token, 'claims')?.sub);
   return token;
 }

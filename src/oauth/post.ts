@@ -1,4 +1,6 @@
 // A client's requests to the provider's endpoints.
+import { asText } from '../common/json';
+
 import type { DpopKey } from '../common/token';
 import { type HttpRequest, withRetries } from '../net/http';
 import type { EndpointName } from '../providers/preset';
@@ -37,12 +39,16 @@ export async function withDpopProof(
   sendRequest: (headers: Record<string, string>) => Promise<OAuthResponse>,
 ): Promise<OAuthResponse> {
   if (!key) return sendRequest({});
-  const { rememberNonce, createProof } = await import('./dpop');
+  const { createProof } = await import('./dpop');
+  const nonces = ctx.once("the provider's DPoP nonces", () => new Map<string, string>());
+  const { origin } = target.url;
   const attempt = async (mayRetry: boolean): Promise<OAuthResponse> => {
-    const response = await sendRequest({ dpop: await createProof(ctx, key, target, token) });
-    const requiresNonce =
-      rememberNonce(ctx, target.url, response.headers['dpop-nonce']) && response.error?.code === 'use_dpop_nonce';
-    return requiresNonce && mayRetry ? attempt(false) : response;
+    const response = await sendRequest({
+      dpop: await createProof(ctx, key, { ...target, nonce: nonces.get(origin) }, token),
+    });
+    const nonce = asText(response.headers['dpop-nonce']);
+    if (nonce) nonces.set(origin, nonce);
+    return nonce && response.error?.code === 'use_dpop_nonce' && mayRetry ? attempt(false) : response;
   };
   return attempt(true);
 }

@@ -1,5 +1,5 @@
 // The proxy's own answers.
-import type { ServerResponse } from 'node:http';
+import { type ServerResponse, STATUS_CODES } from 'node:http';
 import { DevloginError, messageOf } from '../common/errors';
 import { printableJson } from '../common/text';
 import { NoToken } from './forward';
@@ -22,10 +22,12 @@ export function refusalFor(status: 502 | 503, error: unknown): Refusal {
 }
 
 export function refuse(response: ServerResponse, { status, message, hint }: Refusal): void {
-  // Cutting the connection is the only way left to say that an answer is not whole.
+  // Closing the connection is the only way left to say that a response is incomplete.
   if (response.headersSent) return void response.destroy();
   const body = `${printableJson({ error: message, hint })}\n`;
-  response
-    .writeHead(status, { 'content-type': 'application/json', 'content-length': Buffer.byteLength(body) })
-    .end(body);
+  // git sends its password only after a Basic challenge.
+  const challenge = status === 401 ? { 'www-authenticate': 'Basic realm="devlogin proxy"' } : {};
+  const headers = { 'content-type': 'application/json', 'content-length': Buffer.byteLength(body), ...challenge };
+  // The reason is given, because the response may still hold an illegal one from the API.
+  response.writeHead(status, STATUS_CODES[status], headers).end(body);
 }

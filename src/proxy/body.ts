@@ -4,8 +4,11 @@ export interface Body {
   /** Reads from the start. An earlier reader then fails, so that the API never mistakes half a body for a whole one. */
   read(): AsyncGenerator<Buffer>;
   canRepeat(): boolean;
-  /** Reads what the API did not want, so that the caller's connection can be used again. */
-  discard(): Promise<void>;
+  /**
+   * Reads what the API did not want, so that the caller's connection can be used again. With `afterReader`, it first
+   * lets the current reader finish.
+   */
+  discard(afterReader: boolean): Promise<void>;
 }
 
 /** `length` is the announced length, if there is one. */
@@ -16,6 +19,7 @@ export function repeatableBody(chunks: AsyncIterable<Buffer>, length = 0): Body 
   let ended = false;
   let readers = 0;
   let pulling: Promise<void> | undefined;
+  let reading: Promise<void> | undefined;
 
   const canRepeat = (): boolean => Math.max(length, size) <= REPEATABLE_BYTES;
 
@@ -45,10 +49,23 @@ export function repeatableBody(chunks: AsyncIterable<Buffer>, length = 0): Body 
     throw new Error('the request is being sent again');
   }
 
+  async function* readAndReport(reader: number): AsyncGenerator<Buffer> {
+    let done = (): void => {};
+    reading = new Promise((resolve) => {
+      done = resolve;
+    });
+    try {
+      yield* read(reader);
+    } finally {
+      done();
+    }
+  }
+
   return {
-    read: () => read(++readers),
+    read: () => readAndReport(++readers),
     canRepeat,
-    async discard() {
+    async discard(afterReader) {
+      if (afterReader) await reading;
       const rest = read(++readers);
       while (!(await rest.next()).done);
     },

@@ -1,9 +1,11 @@
 // Sends a request to the API with a valid token. Both the proxy and `devlogin api` use it.
+
 import type { IncomingMessage } from 'node:http';
 import type { Context } from '../common/context';
 import { systemCode } from '../common/errors';
+import { asText } from '../common/json';
 import type { Token } from '../common/token';
-import { createProof, rememberNonce } from '../oauth/dpop';
+import { createProof } from '../oauth/dpop';
 import { withFraming } from './headers';
 import type { Tokens } from './tokens';
 import type { ApiRequest, Upstream } from './upstream';
@@ -16,27 +18,31 @@ export interface Route {
   api: URL;
   tokens: Tokens;
   upstream: Upstream;
+  /** The API's latest DPoP nonce. The issuer has nonces of its own, even if it shares the API's origin. */
+  nonce?: string;
 }
 
 /** Tells a failure to get a token, which is the `cause`, from a failure to reach the API. */
 export class NoToken extends Error {}
 
-/** After a 401, the request is repeated once with a new DPoP nonce, and once with a new token. */
+/** After a 401, the request is repeated once with a new token, and once for each token with a new DPoP nonce. */
 export async function forward(route: Route, request: ApiRequest): Promise<IncomingMessage> {
-  const { ctx, api, tokens } = route;
+  const { tokens } = route;
   let token = tokens.ready() ?? (await tokens.obtain().catch(noToken));
-  const tried = { nonce: false, token: false };
+  let tried = { nonce: false, token: false };
   for (;;) {
+    const sentNonce = route.nonce;
     const response = await sendWithToken(route, request, token);
-    const hasNonce = token.dpopKey !== undefined && rememberNonce(ctx, api, response.headers['dpop-nonce']);
+    const nonce = token.dpopKey && asText(response.headers['dpop-nonce']);
+    route.nonce = nonce ?? route.nonce;
     if (response.statusCode !== 401) {
       tokens.markAccepted(token);
       return response;
     }
-
-    const remedy = hasNonce && response.headers['www-authenticate']?.includes('use_dpop_nonce') ? 'nonce' : 'token';
+    const mayNeedNonce = nonce !== undefined && nonce !== sentNonce && !tried.nonce;
+    const remedy = token.dpopKey && isAboutProof(response, mayNeedNonce) ? 'nonce' : 'token';
     if (tried[remedy]) return response;
-    tried[remedy] = true;
+    tried = remedy === 'nonce' ? { ...tried, nonce: true } : { nonce: false, token: true };
     // A request that is too large to repeat still causes a refresh, for the caller's next attempt.
     const next = remedy === 'nonce' ? token : await replaceToken(tokens, token, response);
     if (!next || request.body?.canRepeat() === false || request.caller?.destroyed) return response;
@@ -45,29 +51,27 @@ export async function forward(route: Route, request: ApiRequest): Promise<Incomi
   }
 }
 
+/** Some APIs send a new nonce without an error code, or with the code only in the body. */
+function isAboutProof({ headers }: IncomingMessage, hasNewNonce: boolean): boolean {
+  const challenge = headers['www-authenticate'] ?? '';
+  return /use_dpop_nonce|invalid_dpop_proof/.test(challenge) || (hasNewNonce && !challenge.includes('invalid_token'));
+}
+
 async function sendWithToken(
   route: Route,
   request: ApiRequest,
   token: Token,
   mayRepeat = true,
 ): Promise<IncomingMessage> {
-  const { ctx, api, upstream } = route;
+  const { ctx, api, upstream, nonce } = route;
   const { method, path, body } = request;
   // This comes first, so that an earlier attempt stops reading before it passes the part of the body that is kept.
   const content = body?.read();
-  const headers = [
-    'Host',
-    api.host,
-    ...request.headers,
-    'Authorization',
-    `${token.dpopKey ? 'DPoP' : 'Bearer'} ${token.value}`,
-  ];
+  const headers = ['Host', api.host, ...request.headers, 'Authorization', authorization(token, request.basicUser)];
   if (token.dpopKey) {
     // The path is appended, not resolved, so nothing in it can change the host.
-    headers.push(
-      'DPoP',
-      await createProof(ctx, token.dpopKey, { method, url: new URL(api.origin + path) }, token.value),
-    );
+    const url = new URL(api.origin + path);
+    headers.push('DPoP', await createProof(ctx, token.dpopKey, { method, url, nonce }, token.value));
   }
   try {
     return await upstream.send(request, withFraming(method, headers), content);
@@ -77,6 +81,11 @@ async function sendWithToken(
     if (!mayRepeat || !isHarmless || !CONNECTION_CLOSED.includes(systemCode(error) ?? '')) throw error;
     return sendWithToken(route, request, token, false);
   }
+}
+
+function authorization({ value, dpopKey }: Token, basicUser: string | undefined): string {
+  if (dpopKey) return `DPoP ${value}`;
+  return basicUser === undefined ? `Bearer ${value}` : `Basic ${btoa(`${basicUser}:${value}`)}`;
 }
 
 function replaceToken(tokens: Tokens, rejected: Token, response: IncomingMessage): Promise<Token | undefined> {

@@ -1,42 +1,68 @@
 // What every request must pass, upgrades included.
-import { timingSafeEqual } from 'node:crypto';
+
 import type { IncomingMessage } from 'node:http';
+import { shellWord } from '../common/shell';
 import { Refusal } from './answer';
-import { type Permits, plainPath } from './rules';
+import { findKey } from './key';
+import { FORBIDDEN_METHODS, type Permits, permitsFor, plainPath } from './rules';
 
 const LOOPBACK_HOST = /^(?:localhost|127\.0\.0\.1|\[::1\])(?::(\d+))?$/i;
 
-/** Returns the function that gives a request's path and query as they are to be forwarded, or throws its refusal. */
-export function guard(key: string, permits: Permits): (request: IncomingMessage) => string {
+/** A request that may be forwarded. */
+export interface Admission {
+  /** With the query. */
+  path: string;
+  key: string;
+  /** If set, the API gets the token as this user's Basic password. */
+  basicUser?: string;
+}
+
+interface Policy {
+  api: URL;
+  key: string;
+  permits: Permits;
+  /** Set if the API is one of the profile's git hosts. It gets the user name that the caller sent. */
+  gitUser?: (sent: string) => string;
+}
+
+/** Returns the function that admits a request, or throws its refusal. */
+export function guard({ api, key, permits, gitUser }: Policy): (request: IncomingMessage) => Admission {
   const expected = Buffer.from(key);
   return (request) => {
     const { method = '', url = '', headers } = request;
-    if (!isOwnHost(request) || (headers.origin !== undefined && headers.origin !== `http://${headers.host}`)) {
-      throw new Refusal(
-        403,
-        'The request has a foreign Host or Origin.',
-        'Call the address in AGENT_API_URL, and not from a web page.',
-      );
+    if (!isOwnHost(request) || isFromAnotherSite(request)) {
+      const hint = 'Call the URL in AGENT_API_URL, and not from a web page.';
+      throw new Refusal(403, 'The request has another Host, or comes from another site.', hint);
     }
-    const sent = Buffer.from(/^bearer +(.*)/i.exec(headers.authorization ?? '')?.[1] ?? '');
-    if (sent.length !== expected.length || !timingSafeEqual(sent, expected)) {
+    const sent = findKey(headers, expected);
+    if (!sent)
       throw new Refusal(401, "The proxy's key is missing or wrong.", 'Send `Authorization: Bearer $AGENT_TOKEN`.');
-    }
     const asSent = pathOf(url);
     const path = url.includes('#') ? undefined : plainPath(asSent);
     if (!path) {
-      const hint = 'Send a path from the root with no dot or empty segment, no `;`, and no encoded or backward slash.';
-      throw new Refusal(403, 'Servers could read that path in two ways.', hint);
+      const hint = 'Send a path that starts with /, and has no "." or ".." segment, no "//", no ";" and no backslash.';
+      throw new Refusal(403, 'The path is refused, because the API might resolve it to a different path.', hint);
     }
-    if (!permits(method, path)) {
-      throw new Refusal(
-        403,
-        'That method and path are not allowed.',
-        "Keep to the API's path, and to the proxy's --allow rules.",
-      );
-    }
-    return path + url.slice(asSent.length);
+    if (!permits(method, path)) throw notPermitted(api, method, path);
+    const basicUser = sent.basicUser === undefined ? undefined : gitUser?.(sent.basicUser);
+    return { path: path + url.slice(asSent.length), key, basicUser };
   };
+}
+
+function notPermitted(api: URL, method: string, path: string): Refusal {
+  if (FORBIDDEN_METHODS.includes(method))
+    return new Refusal(403, `The proxy never forwards ${method} requests.`, 'Use another method.');
+  if (!permitsFor(api)(method, path)) {
+    const hint = `To allow other paths, start the proxy with a shorter API URL, such as --api-url ${api.origin}.`;
+    return new Refusal(403, `The path is not under the API's path, ${api.pathname}.`, hint);
+  }
+  const hint = `To allow it, start the proxy with --allow ${shellWord(`${method} ${path}`)}.`;
+  return new Refusal(403, 'No --allow rule of the proxy matches this method and path.', hint);
+}
+
+/** A browser may remember Basic credentials, and then adds them to any page's requests. Another port is `same-site`. */
+function isFromAnotherSite({ headers: { origin, host, 'sec-fetch-site': site = 'none' } }: IncomingMessage): boolean {
+  return (origin !== undefined && origin !== `http://${host}`) || (site !== 'none' && site !== 'same-origin');
 }
 
 export function pathOf(target: string): string {

@@ -1,4 +1,5 @@
-import { webUrl } from '../common/url';
+import { withProxyUrls } from './header-urls';
+import { KEY_HEADERS } from './key';
 
 const HOP_BY_HOP = [
   'connection',
@@ -41,16 +42,18 @@ export function headerIn(headers: HeaderList, name: string): string | undefined 
   return joined;
 }
 
-export function requestHeaders(headers: HeaderList): HeaderList {
-  return crossing(headers, (name, value) => (NOT_SENT.has(name) ? undefined : value));
+/** A header that carries the proxy's `key` is left out. With any other value, it is meant for the API. */
+export function requestHeaders(headers: HeaderList, key: string): HeaderList {
+  return crossing(headers, (name, value) =>
+    NOT_SENT.has(name) || (KEY_HEADERS.includes(name) && value.includes(key)) ? undefined : value,
+  );
 }
 
 /** `host` is the proxy's, as the caller names it. */
 export function responseHeaders(headers: HeaderList, api: URL, host: string | undefined): HeaderList {
   return crossing(headers, (name, value) => {
-    if (name === 'location') return throughProxy(value, api, host);
     if (name === 'www-authenticate') return withoutMetadata(value);
-    return NOT_RETURNED.has(name) ? undefined : value;
+    return NOT_RETURNED.has(name) ? undefined : withProxyUrls(name, value, api, host);
   });
 }
 
@@ -72,11 +75,6 @@ function crossing(headers: HeaderList, valueFor: (name: string, value: string) =
   return kept;
 }
 
-function throughProxy(location: string, api: URL, host: string | undefined): string {
-  const target = /^(https?:|\/\/)/i.test(location) ? webUrl(location, api.href) : undefined;
-  return target?.origin === api.origin ? `http://${host}${target.href.slice(api.origin.length)}` : location;
-}
-
 /** An MCP client that sees this pointer starts a login of its own. */
 function withoutMetadata(challenge: string): string {
   return challenge.replace(METADATA_PARAM, (_all, before, after) => (before && after ? ', ' : '')).trim();
@@ -94,4 +92,11 @@ export function withFraming(method: string, headers: HeaderList): HeaderList {
 export function headBytes(startLine: string, headers: HeaderList): Buffer {
   const lines = headers.map((item, index) => (index % 2 === 0 ? `${item}: ` : `${item}\r\n`));
   return Buffer.from(`${startLine}\r\n${lines.join('')}\r\n`, 'latin1');
+}
+
+/** Node re-encodes a non-ASCII Content-Disposition that follows Content-Length, and then refuses to send it. */
+export function inWritableOrder(headers: HeaderList): HeaderList {
+  if (!/[\x80-\xff]/.test(headerIn(headers, 'content-disposition') ?? '')) return headers;
+  const at = headers.findIndex((item, index) => index % 2 === 0 && item.toLowerCase() === 'content-length');
+  return at === -1 ? headers : [...headers.toSpliced(at, 2), ...headers.slice(at, at + 2)];
 }

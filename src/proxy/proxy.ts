@@ -1,21 +1,30 @@
 // A loopback server that forwards to one API, and adds a token that its callers never see.
 
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
+import { requestedUrl } from '../account/select-profile';
 import type { Context } from '../common/context';
-import { DevloginError } from '../common/errors';
+import { variable } from '../common/context';
+import { DevloginError, isError } from '../common/errors';
 import type { Token } from '../common/token';
+import { gitHostOf } from '../config/settings';
 import { withSource } from '../login/with-source';
 import { proxyFor } from '../net/outbound-proxy';
-import type { TokenRequest } from '../token/source';
+import { API_URL_VARIABLE, variableHoldsProxyKey } from '../token/agent-token';
+import { gitUserName } from '../token/git';
+import type { TokenRequest, TokenSource } from '../token/source';
 import { apiSettings } from '../token/source';
 import { validToken } from '../token/valid-token';
 import { refusalFor, refuse } from './answer';
+import type { Route } from './forward';
 import { forward } from './forward';
+import type { Admission } from './guard';
 import { guard, pathOf } from './guard';
 import { proxyKey } from './key';
 import { listenOnPort, listenOnSocket } from './listen';
-import { apiRequestOf, relayResponse } from './relay';
-import { permitsFor } from './rules';
+import { apiRequestOf, relayResponse, relayWebSocket } from './relay';
+import { permitsFor, ruleWarnings } from './rules';
+import type { Connection } from './server';
 import { type Handle, serverFor } from './server';
 import { keepTokens } from './tokens';
 import { connectUpstream } from './upstream';
@@ -32,67 +41,85 @@ export interface RunningProxy {
   url: string;
   key: string;
   socket?: string;
+  /** The token source as it was at the start, and its first token. */
+  source: TokenSource;
+  token: Token;
   close(): Promise<void>;
 }
 
-/** `onToken` is called with each token before it is used. */
-export async function startProxy(
-  ctx: Context,
-  options: ProxyOptions,
-  onToken: (token: Token) => void,
-): Promise<RunningProxy> {
-  const { source, token } = await withSource(ctx, options, async (found) => ({
+export async function startProxy(ctx: Context, options: ProxyOptions): Promise<RunningProxy> {
+  const { source, token } = await withSource(ctx, withoutOuterKey(ctx, options), async (found) => ({
     source: found,
     token: await validToken(ctx, found),
   }));
-  onToken(token);
   const settings = await apiSettings(ctx, source);
   const { apiUrl } = settings;
   if (!apiUrl)
-    throw new DevloginError('usage', 'The proxy has no API to serve.', 'Give --api-url URL, here or when you log in.');
+    throw new DevloginError('usage', 'The proxy has no API to serve.', 'Add --api-url URL, with the URL of the API.');
   const api = new URL(apiUrl);
   // A bad HTTPS_PROXY is better reported now than with each request.
   proxyFor(ctx, api);
   const permits = permitsFor(api, options.allow);
+  for (const warning of ruleWarnings(api, options.allow)) ctx.warn(warning);
   const key = proxyKey(options.keyFile);
-  const checkRequest = guard(key, permits);
-  const route = {
-    ctx,
-    api,
-    tokens: keepTokens(ctx, source, token, onToken),
-    upstream: connectUpstream(ctx, api, settings),
-  };
+  const isGitHost = settings.gitHost?.includes(gitHostOf(api.host));
+  const gitUser = isGitHost ? (sent: string) => gitUserName(source, settings, sent) : undefined;
+  const upstream = connectUpstream(ctx, api, settings);
 
-  const handle: Handle = async (request, response, isWebSocket = false) => {
-    try {
-      const path = checkRequest(request);
-      relayResponse(api, await forward(route, apiRequestOf(request, response, path, isWebSocket)), response);
-    } catch (error) {
-      refuse(response, refusalFor(502, error));
-    }
-    // A query may hold a secret of the caller's.
-    ctx.trace(`${request.method} ${pathOf(request.url ?? '')} ${response.statusCode}`);
-  };
-  const sockets = new Set<Socket>();
-  const [onPort, onSocket] = [serverFor(handle, sockets), serverFor(handle, sockets)];
-
+  const streams = new Set<ServerResponse>();
+  const tokens = keepTokens(ctx, source, token, () => {
+    for (const response of streams) response.destroy();
+  });
+  const handle = handlerFor({ ctx, api, tokens, upstream }, guard({ api, key, permits, gitUser }), streams);
+  const connections = new Map<Socket, Connection>();
+  const [onPort, onSocket] = [serverFor(handle, connections), serverFor(handle, connections)];
   async function close(): Promise<void> {
     for (const server of [onPort, onSocket]) server.close();
-    for (const socket of sockets) socket.destroy();
-    route.upstream.close();
-    await route.tokens.close();
+    for (const socket of connections.keys()) socket.destroy();
+    upstream.close();
+    await tokens.close();
   }
-
   try {
     const url = (await listenOnPort(onPort, options.port)) + apiUrl.slice(api.origin.length);
-    return {
-      url,
-      key,
-      socket: options.socket === undefined ? undefined : await listenOnSocket(onSocket, options.socket),
-      close,
-    };
+    const socket = options.socket === undefined ? undefined : await listenOnSocket(onSocket, options.socket);
+    return { url, key, socket, source, token, close };
   } catch (error) {
     await close();
     throw error;
   }
+}
+
+/** The key of an outer proxy is no token for another API. `findSource` compares a requested URL with AGENT_API_URL. */
+function withoutOuterKey(ctx: Context, request: TokenRequest): TokenRequest {
+  const mayMeanOuterProxy = requestedUrl(ctx, request) && variable(ctx, API_URL_VARIABLE);
+  return variableHoldsProxyKey(ctx) && !mayMeanOuterProxy ? { ...request, ignoreEnv: true } : request;
+}
+
+/** The handler keeps WebSockets and unfinished responses in `streams`, so that a logout can close them. */
+function handlerFor(
+  route: Route,
+  admit: (request: IncomingMessage) => Admission,
+  streams: Set<ServerResponse>,
+): Handle {
+  const { ctx, api, tokens } = route;
+  return async (request, response, takeSocket) => {
+    let from: IncomingMessage | undefined;
+    try {
+      from = await forward(route, apiRequestOf(request, response, admit(request), takeSocket !== undefined));
+      const isStream = from.statusCode === 101 || !from.complete;
+      if (response.destroyed) throw new Error('the caller has hung up');
+      if (isStream) {
+        tokens.assertLoggedIn();
+        streams.add(response.once('close', () => streams.delete(response)));
+      }
+      if (from.statusCode === 101) relayWebSocket(api, from, response, takeSocket);
+      else relayResponse(api, from, response);
+    } catch (error) {
+      if (from?.statusCode === 101) from.socket.destroy();
+      from?.destroy();
+      refuse(response, refusalFor(isError(error, 'login-needed') ? 503 : 502, error));
+    }
+    // A query may hold a secret of the caller's.
+    ctx.trace(`${request.method} ${pathOf(request.url ?? '')} ${response.statusCode}`);
+  };
 }

@@ -1,56 +1,84 @@
 // Turns a caller's request into one for the API, and passes the API's response back.
+
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
 import { pipeline } from 'node:stream';
 import { repeatableBody } from './body';
+import type { Admission } from './guard';
 import type { HeaderList } from './headers';
-import { headBytes, requestHeaders, responseHeaders } from './headers';
-import { isWebSocket } from './server';
+import { headBytes, inWritableOrder, requestHeaders, responseHeaders } from './headers';
+import { hasBody } from './server';
 import type { ApiRequest } from './upstream';
-
-export function relayResponse(api: URL, from: IncomingMessage, to: ServerResponse): void {
-  const headers = responseHeaders(from.rawHeaders, api, to.req.headers.host);
-  if (from.statusCode === 101) {
-    joinWebSocket(from, headers, to);
-    return;
-  }
-  // A 401 waits for the decision to repeat the request, and the API may have closed the connection by then.
-  if (from.destroyed && !from.complete) throw new Error('the API closed the connection');
-  to.sendDate = false;
-  to.writeHead(from.statusCode ?? 502, from.statusMessage, headers);
-  // An event stream may send nothing for a long time, and its caller waits for the headers. flushHeaders would encode
-  // them as UTF-8.
-  if (from.readableLength === 0 && !from.complete) to.write('', 'latin1');
-  // Closing the connection is the only way to tell the caller that the body is incomplete.
-  from.on('error', () => to.destroy()).pipe(to);
-}
-
-function joinWebSocket(from: IncomingMessage, headers: HeaderList, to: ServerResponse): void {
-  // After any other protocol, such as HTTP/2, the rules could no longer see the requests.
-  if (from.headers.upgrade?.toLowerCase() !== 'websocket' || !isWebSocket(to.req)) {
-    from.socket.destroy();
-    throw new Error('the API switched to another protocol');
-  }
-  const caller = to.req.socket;
-  to.statusCode = 101;
-  caller.write(
-    headBytes(`HTTP/1.1 101 ${from.statusMessage}`, [...headers, 'Connection', 'Upgrade', 'Upgrade', 'websocket']),
-  );
-  pipeline(caller, from.socket, () => {});
-  pipeline(from.socket, caller, () => {});
-}
 
 export function apiRequestOf(
   request: IncomingMessage,
   caller: ServerResponse,
-  path: string,
-  isUpgrade: boolean,
+  { path, key, basicUser }: Admission,
+  isWebSocket: boolean,
 ): ApiRequest {
-  const headers = requestHeaders(request.rawHeaders);
-  const length = Number(request.headers['content-length'] ?? 0);
+  const headers = requestHeaders(request.rawHeaders, key);
   const codings = request.headers['transfer-encoding'];
   if (codings) headers.push('Transfer-Encoding', codings);
-  if (isUpgrade) headers.push('Connection', 'Upgrade', 'Upgrade', 'websocket');
-  const body = length > 0 || codings ? repeatableBody(request, length) : undefined;
-  if (body) caller.on('finish', () => body.discard().catch(() => {}));
-  return { method: request.method ?? 'GET', path, headers, body, caller };
+  if (isWebSocket) headers.push('Connection', 'Upgrade', 'Upgrade', 'websocket');
+  const body = hasBody(request) ? repeatableBody(request, Number(request.headers['content-length'] ?? 0)) : undefined;
+  // After a success, the API may still be reading the body. After a refusal, the upload stops at once.
+  if (body) caller.on('finish', () => body.discard(caller.statusCode < 300).catch(() => {}));
+  return { method: request.method ?? 'GET', path, headers, body, caller, basicUser };
+}
+
+export function relayResponse(api: URL, from: IncomingMessage, to: ServerResponse): void {
+  // A 401 waits for the decision to repeat the request, and the API may have closed the connection by then.
+  if (from.destroyed && !from.complete) throw new Error('the API closed the connection');
+  const forCaller = (headers: HeaderList): HeaderList => responseHeaders(headers, api, to.req.headers.host);
+  const framing = chunkedFraming(from, to.req);
+  to.sendDate = false;
+  to.writeHead(from.statusCode ?? 502, from.statusMessage, [
+    ...inWritableOrder(forCaller(from.rawHeaders)),
+    ...framing,
+  ]);
+  // An event stream may send nothing for a long time, and its caller waits for the headers. flushHeaders would encode
+  // them as UTF-8.
+  if (from.readableLength === 0 && !from.complete) to.write('', 'latin1');
+  if (framing.length > 0) from.once('end', () => addTrailers(to, forCaller(from.rawTrailers)));
+  // Closing the connection is the only way to tell the caller that the body is incomplete.
+  from.on('error', () => to.destroy()).pipe(to);
+}
+
+/** Node removes only the chunked coding, so the caller must learn of any other, and of the trailer fields to come. */
+function chunkedFraming(
+  { headers, statusCode }: IncomingMessage,
+  { httpVersion, method }: IncomingMessage,
+): HeaderList {
+  const { 'transfer-encoding': codings, trailer } = headers;
+  const mayHaveBody = method !== 'HEAD' && statusCode !== 204 && statusCode !== 304;
+  if (!codings || httpVersion !== '1.1' || !mayHaveBody) return [];
+  const chunked = /chunked$/i.test(codings) ? codings : `${codings}, chunked`;
+  return ['Transfer-Encoding', chunked, ...(trailer ? ['Trailer', trailer] : [])];
+}
+
+function addTrailers(to: ServerResponse, trailers: HeaderList): void {
+  const pairs = trailers.flatMap((name, at): [string, string][] =>
+    at % 2 === 0 ? [[name, trailers[at + 1] ?? '']] : [],
+  );
+  try {
+    to.addTrailers(pairs);
+  } catch {
+    // Node refuses to send an illegal field.
+    to.destroy();
+  }
+}
+
+export function relayWebSocket(api: URL, from: IncomingMessage, to: ServerResponse, takeSocket?: () => Socket): void {
+  // After any other protocol, such as HTTP/2, the rules could no longer see the requests.
+  if (from.headers.upgrade?.toLowerCase() !== 'websocket' || !takeSocket)
+    throw new Error('the API switched to another protocol');
+  const headers = responseHeaders(from.rawHeaders, api, to.req.headers.host);
+  const [caller, server] = [takeSocket(), from.socket];
+  to.statusCode = 101;
+  caller.write(
+    headBytes(`HTTP/1.1 101 ${from.statusMessage}`, [...headers, 'Connection', 'Upgrade', 'Upgrade', 'websocket']),
+  );
+  // A WebSocket has its own closing handshake, so neither side needs to stay half open.
+  pipeline(caller, server, () => server.destroy());
+  pipeline(server, caller, () => caller.destroy());
 }

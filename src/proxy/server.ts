@@ -1,47 +1,130 @@
-// An HTTP server that gives every kind of request to one handler.
-import { createServer, type IncomingMessage, type Server, ServerResponse } from 'node:http';
+// An HTTP server that gives every kind of request to one handler, one at a time for each connection.
+
+import { createServer, type IncomingMessage, type Server, type ServerOptions, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
+import { headBytes } from './headers';
 
-export type Handle = (request: IncomingMessage, response: ServerResponse, isWebSocket?: boolean) => Promise<void>;
+const MAX_HEADER_BYTES = 64 * 1024;
+/** How long a caller may go on sending after the last response. */
+const LINGER_MS = 5000;
 
-/** `sockets` follows its open connections. */
-export function serverFor(handle: Handle, sockets: Set<Socket>): Server {
-  // An upload may take any time, and the guard answers a missing Host.
-  const server = createServer(
-    { requestTimeout: 0, keepAliveTimeout: 120_000, requireHostHeader: false, maxHeaderSize: 64 * 1024 },
-    handle,
-  );
-  server.on('connection', (socket: Socket) => {
-    if (!sockets.has(socket)) socket.once('close', () => sockets.delete(socket));
-    sockets.add(socket);
-  });
-  server.on('connect', (request, socket: Socket) => handle(request, responseOn(request, socket)));
-  server.on('upgrade', (request, socket: Socket, head: Buffer) => {
-    socket.unshift(head);
-    if (isWebSocket(request)) return handle(request, responseOn(request, socket), true);
+/** `takeSocket` is given for a WebSocket handshake. It returns the caller's socket, with all that was sent after it. */
+export type Handle = (request: IncomingMessage, response: ServerResponse, takeSocket?: () => Socket) => void;
+
+/** The responses of one connection: the one that is being sent, and the last one that is queued. */
+export interface Connection {
+  current?: ServerResponse;
+  last?: ServerResponse;
+}
+
+/** The server keeps its open connections in `connections`. */
+export function serverFor(handle: Handle, connections: Map<Socket, Connection>): Server {
+  const options: ServerOptions & { shouldUpgradeCallback(request: IncomingMessage): boolean } = {
+    // An upload may take any time, and the guard answers a request that has no Host.
+    requestTimeout: 0,
+    requireHostHeader: false,
+    keepAliveTimeout: 120_000,
+    maxHeaderSize: MAX_HEADER_BYTES,
+    // Node 26 would consume the body of a request that offers an upgrade. Node 20 does not have this option.
+    shouldUpgradeCallback: (request) => request.method === 'CONNECT' || !hasBody(request),
+  };
+
+  /** Pipelined requests wait for their turn, so that they reach the API in order, and not at all after a hang-up. */
+  function onRequest(request: IncomingMessage, response: ServerResponse): void {
+    const connection = connections.get(request.socket) ?? {};
+    const start = (): void => {
+      connection.current = response;
+      handle(request, response);
+    };
+    connection.last = response;
+    if (response.socket) start();
+    else response.once('socket', () => process.nextTick(start));
+  }
+
+  /** For an upgrade or a CONNECT, Node stops reading HTTP from the socket, even if earlier responses are not sent yet. */
+  async function onBareSocket(request: IncomingMessage, socket: Socket, head: Buffer): Promise<void> {
+    const connection = connections.get(socket) ?? {};
+    const takeSocket = holdInput(socket, head);
+    const onDrain = (): unknown => connection.current?.emit('drain');
+    socket.on('drain', onDrain);
+    await closed(connection.last);
+    if (!socket.writable) return void socket.destroy();
+    socket.setTimeout(0);
+    if (request.method === 'CONNECT' || isWebSocket(request)) {
+      connection.current = responseOn(request, socket);
+      return handle(request, connection.current, takeSocket);
+    }
     // Clients such as Java's offer HTTP/2 on every request. The offer is declined by reading the request again without it.
-    socket.unshift(withoutUpgrade(request));
-    return server.emit('connection', socket);
-  });
-  return server;
+    takeSocket().off('drain', onDrain).unshift(withoutUpgrade(request));
+    server.emit('connection', socket);
+    socket.resume();
+  }
+
+  function onConnection(socket: Socket): void {
+    if (connections.has(socket)) return;
+    connections.set(socket, {});
+    socket.on('error', () => {}).once('close', () => connections.delete(socket));
+    socket.destroySoon = () => closeGently(socket);
+  }
+
+  const server = createServer(options, onRequest);
+  // Node would silently drop the headers after the first thousand.
+  server.maxHeadersCount = 0;
+  return (
+    server
+      .on('connection', onConnection)
+      .on('checkExpectation', onRequest)
+      .on('connect', onBareSocket)
+      .on('upgrade', onBareSocket)
+      // A failure to accept one connection must not end the process.
+      .on('error', () => {})
+  );
 }
 
-export function isWebSocket({ method, headers }: IncomingMessage): boolean {
-  const hasBody = Number(headers['content-length'] ?? 0) > 0 || headers['transfer-encoding'];
-  return method === 'GET' && headers.upgrade?.toLowerCase() === 'websocket' && !hasBody;
+export function hasBody({ headers }: IncomingMessage): boolean {
+  return Number(headers['content-length'] ?? 0) > 0 || headers['transfer-encoding'] !== undefined;
 }
 
-/** Node hands an upgrade over as a bare socket. */
+function isWebSocket(request: IncomingMessage): boolean {
+  return request.method === 'GET' && request.headers.upgrade?.toLowerCase() === 'websocket' && !hasBody(request);
+}
+
+async function closed(response: ServerResponse | undefined): Promise<void> {
+  if (response && !response.closed) await new Promise((resolve) => response.once('close', resolve));
+}
+
+/** Keeps reading, because only a socket that is read reports a hang-up. Returns the function that ends this. */
+function holdInput(socket: Socket, head: Buffer): () => Socket {
+  let held = head;
+  const hold = (chunk: Buffer): void => {
+    held = Buffer.concat([held, chunk]);
+    if (held.length > MAX_HEADER_BYTES) socket.pause();
+  };
+  const hangUp = (): unknown => socket.destroy();
+  socket.on('data', hold).on('end', hangUp);
+  return () => {
+    socket.pause().off('data', hold).off('end', hangUp).unshift(held);
+    return socket;
+  };
+}
+
+/** Closing a socket with unread input resets it, and a caller that is still uploading would then lose the response. */
+function closeGently(socket: Socket): void {
+  const timer = setTimeout(() => socket.destroy(), LINGER_MS).unref();
+  socket.once('close', () => clearTimeout(timer)).end();
+}
+
 function responseOn(request: IncomingMessage, socket: Socket): ServerResponse {
   const response = new ServerResponse(request);
   response.shouldKeepAlive = false;
-  response.assignSocket(socket.on('error', () => {}));
-  socket.on('drain', () => response.emit('drain'));
+  response.assignSocket(socket);
   return response.on('finish', () => socket.destroySoon());
 }
 
-function withoutUpgrade({ method, url, httpVersion, headersDistinct }: IncomingMessage): Buffer {
-  const { upgrade: _offer, ...headers } = headersDistinct;
-  const lines = Object.entries(headers).flatMap(([name, values = []]) => values.map((value) => `${name}: ${value}`));
-  return Buffer.from([`${method} ${url} HTTP/${httpVersion}`, ...lines, '', ''].join('\r\n'), 'latin1');
+function withoutUpgrade({ method, url, httpVersion, rawHeaders }: IncomingMessage): Buffer {
+  const isOffer = (at: number): boolean => rawHeaders[at - (at % 2)]?.toLowerCase() === 'upgrade';
+  return headBytes(
+    `${method} ${url} HTTP/${httpVersion}`,
+    rawHeaders.filter((_item, at) => !isOffer(at)),
+  );
 }

@@ -1,19 +1,22 @@
 // The proxy's token. It is kept in memory, and replaced before its expiry, after a 401, and when the login changes.
 
 import { lockOf } from '../account/account';
-import { isFresh, isValidFor } from '../account/freshness';
+import { isValidFor } from '../account/freshness';
+import { assertUsable, requireLogin } from '../account/require-login';
 import type { Context } from '../common/context';
-import { DevloginError, isError } from '../common/errors';
+import { type DevloginError, isError } from '../common/errors';
 import { createQueue } from '../common/queue';
 import type { Token } from '../common/token';
 import { withSource } from '../login/with-source';
 import { lockStamp } from '../store/lock/method';
+import { usableToken } from '../token/check-token';
+import { assertSameLogin, requestForSameProfile, tokenOfSameLogin } from '../token/same-login';
 import { keepRefreshing } from '../token/schedule';
-import type { TokenSource } from '../token/source';
-import { readAgain } from '../token/source';
+import type { StoredSource, TokenSource } from '../token/source';
+import { readAgain, storedSource } from '../token/source';
 import { validToken } from '../token/valid-token';
 
-const WATCH_MS = 1000;
+const WATCH_MS = 500;
 /** For this long after a failure, requests get the same error without another attempt. */
 const FAILURE_MS = 1000;
 /** The least time between refreshes that a 401 forces, by whether the API accepted the last new token. */
@@ -26,25 +29,25 @@ export interface Tokens {
   /** Gets one new token for all the requests that got a 401 with this one. Returns undefined if there is none for now. */
   replace(rejected: Token): Promise<Token | undefined>;
   markAccepted(token: Token): void;
+  /** Throws if the login has ended, or has been replaced by one with other settings. */
+  assertLoggedIn(): void;
   close(): Promise<void>;
 }
 
-interface TokenCache extends Pick<Tokens, 'ready' | 'obtain'> {
+interface TokenCache extends Pick<Tokens, 'ready' | 'obtain' | 'assertLoggedIn'> {
   current(): Token;
   /** Gets a valid token from the source. `rejected` is a token that must be replaced even if it looks fresh. */
   load(rejected?: string): Promise<Token>;
+  /** Reads the store after another process has changed it. It never refreshes, and so never takes the lock. */
+  reread(source: StoredSource): Promise<void>;
   /** Resolves when no load is in progress. */
   idle(): Promise<void>;
 }
 
-export function keepTokens(
-  ctx: Context,
-  source: TokenSource,
-  first: Token,
-  onToken: (token: Token) => void = () => {},
-): Tokens {
-  const cache = createCache(ctx, source, first, onToken);
-  const stopWatching = reloadWhenLoginChanges(ctx, source, cache);
+/** `onLogout` is called when the login ends. */
+export function keepTokens(ctx: Context, source: TokenSource, first: Token, onLogout: () => void = () => {}): Tokens {
+  const cache = createCache(ctx, source, first, onLogout);
+  const stopWatching = reloadWhenLoginChanges(source, cache);
   const stopRefreshing = keepRefreshing(ctx, {
     subject: "the proxy's token",
     minTtl: source.request.minTtl,
@@ -54,6 +57,7 @@ export function keepTokens(
   return {
     ready: cache.ready,
     obtain: cache.obtain,
+    assertLoggedIn: cache.assertLoggedIn,
     ...replaceAfter401(ctx, cache),
     async close() {
       stopWatching();
@@ -63,35 +67,55 @@ export function keepTokens(
   };
 }
 
-function createCache(ctx: Context, source: TokenSource, first: Token, onToken: (token: Token) => void): TokenCache {
+function createCache(ctx: Context, source: TokenSource, first: Token, onLogout: () => void): TokenCache {
   const enqueue = createQueue();
   let token = first;
-  let isLoggedOut = false;
+  let isOutdated = false;
+  let logout: DevloginError | undefined;
   let failure: { at: number; error: unknown } | undefined;
 
+  function use(next: Token): Token {
+    [token, isOutdated, logout, failure] = [next, false, undefined, undefined];
+    return next;
+  }
+  function noteLogout(error: unknown): void {
+    if (!isError(error, 'login-needed')) return;
+    if (!logout) onLogout();
+    logout = error;
+  }
   function load(rejected?: string): Promise<Token> {
     return enqueue(async () => {
       try {
-        const next = await tokenFromSource(ctx, source, rejected);
-        if (next.value !== token.value) onToken(next);
-        [token, isLoggedOut, failure] = [next, false, undefined];
-        return next;
+        return use(await tokenFromSource(ctx, source, rejected));
       } catch (error) {
-        isLoggedOut ||= rejected === undefined && isError(error, 'login-needed');
+        if (rejected === undefined) noteLogout(error);
         failure = { at: ctx.now(), error };
         throw error;
       }
     });
   }
-
+  async function reread(started: StoredSource): Promise<void> {
+    const current = await storedSource(ctx, requestForSameProfile(started));
+    const { profile } = current.account;
+    assertSameLogin(started, current);
+    const login = requireLogin(profile, current.login);
+    assertUsable(ctx, profile, login);
+    const stored = usableToken(ctx, login, profile, current.request);
+    if (stored) use(stored);
+    else isOutdated = true;
+  }
   const loadOnce = shared(() => load());
   return {
     load,
+    reread: (started) => enqueue(() => reread(started).catch(noteLogout)),
     current: () => token,
-    ready: () => (!isLoggedOut && isValidFor(token, ctx.now()) ? token : undefined),
+    ready: () => (!logout && !isOutdated && isValidFor(token, ctx.now()) ? token : undefined),
     async obtain() {
       if (failure && Math.abs(ctx.now() - failure.at) < FAILURE_MS) throw failure.error;
       return loadOnce();
+    },
+    assertLoggedIn() {
+      if (logout) throw logout;
     },
     idle: () => enqueue(async () => {}),
   };
@@ -122,16 +146,15 @@ function replaceAfter401(ctx: Context, cache: TokenCache): Pick<Tokens, 'replace
 }
 
 /** Every change to a login holds its lock, so the lock's timestamp shows when to read the store. Returns the stop function. */
-function reloadWhenLoginChanges(ctx: Context, source: TokenSource, cache: TokenCache): () => void {
+function reloadWhenLoginChanges(source: TokenSource, cache: TokenCache): () => void {
   if (source.kind !== 'stored') return () => {};
   const { folder, name } = lockOf(source.account.profile);
   let stamp = lockStamp(folder, name);
   const timer = setInterval(() => {
     const latest = lockStamp(folder, name);
-    // If the token is due for a refresh, the refresh schedule reads the store anyway.
-    if (latest === stamp || !isFresh(cache.current(), ctx.now())) return;
+    if (latest === stamp) return;
     stamp = latest;
-    cache.load().catch(() => {});
+    void cache.reread(source);
   }, WATCH_MS);
   return () => clearInterval(timer);
 }
@@ -139,14 +162,9 @@ function reloadWhenLoginChanges(ctx: Context, source: TokenSource, cache: TokenC
 async function tokenFromSource(ctx: Context, source: TokenSource, rejected: string | undefined): Promise<Token> {
   const request = { ...source.request, rejected };
   if (source.kind !== 'stored') return validToken(ctx, { ...(await readAgain(source)), request });
-  // The profile is opened again to get a new login's settings. It is opened by name, because the default may have changed.
-  const { name, settings } = source.account.profile;
-  return withSource(ctx, { ...request, profile: name }, (current) => {
-    if (current.kind === 'stored' && current.login && current.account.profile.settings.apiUrl !== settings.apiUrl) {
-      throw new DevloginError('login-needed', `Profile "${name}" is now for another API.`, 'Start the proxy again.');
-    }
-    return validToken(ctx, current);
-  });
+  return withSource(ctx, { ...requestForSameProfile(source), rejected }, (current) =>
+    tokenOfSameLogin(ctx, source, current),
+  );
 }
 
 /** Callers that arrive while `work` is running share its result. */

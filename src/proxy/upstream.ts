@@ -1,15 +1,25 @@
 // Sends requests to the API, over a pool of kept connections.
-import { Agent, type ClientRequest, request as httpRequest, type IncomingMessage } from 'node:http';
+
+import {
+  Agent,
+  type ClientRequest,
+  request as httpRequest,
+  type IncomingMessage,
+  type ServerResponse,
+} from 'node:http';
 import type { Socket } from 'node:net';
-import type { Duplex, Writable } from 'node:stream';
+import type { Duplex } from 'node:stream';
 import type { Context } from '../common/context';
 import { systemCode } from '../common/errors';
 import type { Settings } from '../config/settings';
 import { withConnection } from '../net/connection';
 import type { Body } from './body';
 import type { HeaderList } from './headers';
+import { inWritableOrder } from './headers';
 
 const MAX_HEADER_BYTES = 64 * 1024;
+/** Many servers close an idle connection after 5 s, and a request that is sent just then would fail. */
+const IDLE_MS = 4000;
 /** The API has closed the connection. */
 export const CONNECTION_CLOSED = ['EPIPE', 'ECONNRESET'];
 
@@ -21,7 +31,9 @@ export interface ApiRequest {
   headers: HeaderList;
   body?: Body;
   /** If this closes early, the request to the API is cancelled. */
-  caller?: Writable;
+  caller?: ServerResponse;
+  /** If set, the token is sent as this user's Basic password. */
+  basicUser?: string;
 }
 
 export interface Upstream {
@@ -31,7 +43,7 @@ export interface Upstream {
 }
 
 export function connectUpstream(ctx: Context, api: URL, settings: Settings): Upstream {
-  const agent = Object.assign(new Agent({ keepAlive: true, keepAliveMsecs: 60_000 }), {
+  const agent = Object.assign(new Agent({ keepAlive: true, keepAliveMsecs: 60_000, timeout: IDLE_MS }), {
     createConnection(_options: unknown, done: (error: Error | null, socket?: Duplex) => void): undefined {
       withConnection(ctx, api, settings.caFile, async (socket) => socket.setKeepAlive(true, 60_000)).then(
         (socket) => done(null, readingAfterClose(socket)),
@@ -42,7 +54,13 @@ export function connectUpstream(ctx: Context, api: URL, settings: Settings): Ups
   return {
     send: ({ method, path, caller }, headers, body) =>
       new Promise((resolve, reject) => {
-        const request = httpRequest({ agent, method, path, headers, maxHeaderSize: MAX_HEADER_BYTES });
+        const request = httpRequest({
+          agent,
+          method,
+          path,
+          headers: inWritableOrder(headers),
+          maxHeaderSize: MAX_HEADER_BYTES,
+        });
         // Node would silently drop the headers after the first thousand.
         request.maxHeadersCount = 0;
         request.on('error', reject).on('response', resolve);
@@ -58,12 +76,19 @@ export function connectUpstream(ctx: Context, api: URL, settings: Settings): Ups
   };
 }
 
-function cancelWith(caller: Writable, request: ClientRequest): void {
-  const cancel = (): void => {
-    if (!caller.writableFinished) request.destroy();
+function cancelWith(caller: ServerResponse, request: ClientRequest): void {
+  const { socket } = caller.req;
+  const cancel = (): unknown => request.destroy();
+  const onClose = (): void => {
+    if (!caller.writableFinished || socket.destroyed) cancel();
+    // The API has responded before the end of the upload, which goes on for as long as the caller stays.
+    else if (!request.writableEnded && !request.destroyed) {
+      socket.once('close', cancel);
+      request.once('close', () => socket.off('close', cancel));
+    }
   };
   if (caller.destroyed) cancel();
-  else caller.once('close', cancel);
+  else caller.once('close', onClose);
 }
 
 async function sendBody(request: ClientRequest, body: AsyncIterable<Buffer>): Promise<void> {

@@ -15,6 +15,13 @@ export const API_URL_VARIABLE = 'AGENT_API_URL';
 export const FILE_VARIABLE = 'AGENT_TOKEN_FILE';
 export const EXEC_INFO_VARIABLE = 'DEVLOGIN_EXEC';
 
+/** The proxy's keys start with this, so that a nested devlogin can tell a key from a token. */
+export const PROXY_KEY_PREFIX = 'devlogin-proxy-';
+
+export function variableHoldsProxyKey(ctx: Pick<Context, 'env'>): boolean {
+  return variable(ctx, TOKEN_VARIABLE)?.startsWith(PROXY_KEY_PREFIX) === true;
+}
+
 /** Where `exec` got the token that it passed to its command. It holds no secret. */
 export interface ExecInfo {
   /** Absent if no login is stored. */

@@ -1,4 +1,5 @@
 // Chooses the login for a git host.
+
 import type { Account } from '../account/account';
 import { accountOf, readIfSaved } from '../account/account';
 import { isRefreshable } from '../account/freshness';
@@ -8,7 +9,10 @@ import { accountNames, userOf } from '../account/user';
 import type { Context } from '../common/context';
 import type { Profile, Selection } from '../config/profile';
 import { namedProfile, profileIn, profileNames, savedSettings } from '../config/profile';
+import type { Settings } from '../config/settings';
 import { gitHostOf } from '../config/settings';
+import { presetFor } from '../providers/choose';
+import type { TokenSource } from './source';
 
 /** The profiles that list the host, the default one first. If a profile is named, only that one is considered. */
 export async function profilesForHost(ctx: Context, selection: Selection, host: string): Promise<Profile[]> {
@@ -47,4 +51,10 @@ export function dropRejected(account: Account, rejected: string | undefined): Pr
     const isReplacedAlready = rejected !== undefined && rejected !== login.token.value;
     if (!isReplacedAlready) await current.saveLogin({ ...login, token: undefined });
   });
+}
+
+/** The user name that goes with a token in Basic authentication. Some git hosts require a particular one. */
+export function gitUserName(source: TokenSource, settings: Settings, sent: string | undefined): string {
+  const server = source.kind === 'variable' ? undefined : source.login?.server;
+  return presetFor(server ?? settings).gitUser ?? (sent || 'oauth2');
 }

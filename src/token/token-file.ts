@@ -1,4 +1,5 @@
 // A file that always holds a valid token, for a command that outlives the first one.
+
 import { mkdtempSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -7,8 +8,9 @@ import { DevloginError, messageOf } from '../common/errors';
 import type { Token } from '../common/token';
 import { deleteFolder, replaceFile } from '../common/write-files';
 import { TOKEN_VARIABLE } from './agent-token';
+import { requestForSameProfile, tokenOfSameLogin } from './same-login';
 import { keepRefreshing } from './schedule';
-import { readAgain, type TokenSource } from './source';
+import { readAgain, storedSource, type TokenSource } from './source';
 import { validToken } from './valid-token';
 
 export interface TokenFile {
@@ -33,7 +35,10 @@ export function keepFresh(ctx: Context, source: TokenSource, first: Token, onTok
     minTtl: source.request.minTtl,
     current: () => token,
     async refresh() {
-      const next = await validToken(ctx, await readAgain(source));
+      const next =
+        source.kind === 'stored'
+          ? await tokenOfSameLogin(ctx, source, await storedSource(ctx, requestForSameProfile(source)))
+          : await validToken(ctx, await readAgain(source));
       if (next.value !== token.value) {
         onToken(next);
         replaceFile(path, next.value);

@@ -1,7 +1,8 @@
 import { DevloginError } from '../../common/errors';
 import { TOKEN_VARIABLE } from '../../token/agent-token';
 import { runChild } from '../child';
-import { withProxy, withToken } from '../child-env';
+import type { VariableNames } from '../child-env';
+import { withToken } from '../child-env';
 import type { Options } from '../command';
 import { defineCommand, inGroup } from '../command';
 import type { Cli } from '../context';
@@ -10,6 +11,7 @@ import { PROXY_FLAGS, TOKEN_FLAGS } from '../shared-flags';
 
 const FLAGS = {
   env: { value: 'name', help: 'set this variable instead; repeats', repeats: true },
+  urlEnv: { value: 'name', help: "put the API's URL in this variable, not AGENT_API_URL; repeats", repeats: true },
   keepFresh: { help: 'also keep a valid token in $AGENT_TOKEN_FILE' },
   fileEnv: { value: 'name', help: "the same, with the file's path in this too; repeats", repeats: true },
   ...TOKEN_FLAGS,
@@ -41,8 +43,16 @@ export const exec = defineCommand({
 });
 
 async function runCommand(cli: Cli, options: ExecOptions, command: string[]): Promise<void> {
-  const names = options.env ?? [TOKEN_VARIABLE];
-  assertNames('--env', names);
+  const names = { token: options.env ?? [TOKEN_VARIABLE], url: options.urlEnv };
+  assertNames('--env', names.token);
+  assertNames('--url-env', names.url ?? []);
+  const shared = names.url?.find((name) => names.token.includes(name));
+  if (shared)
+    throw new DevloginError(
+      'usage',
+      `${shared} can't hold both the token and the URL.`,
+      'Give --url-env another name.',
+    );
   assertNames('--file-env', options.fileEnv ?? []);
   if (!options.proxy && (options.allow || options.socket !== undefined)) {
     throw new DevloginError(
@@ -59,7 +69,7 @@ async function runCommand(cli: Cli, options: ExecOptions, command: string[]): Pr
   }
 }
 
-async function prepareToken(cli: Cli, names: string[], options: ExecOptions): Promise<Prepared> {
+async function prepareToken(cli: Cli, names: VariableNames, options: ExecOptions): Promise<Prepared> {
   const { token, source } = await getToken(cli, options);
   assertBearer(token);
   if (!options.keepFresh && !options.fileEnv) return { env: withToken(cli.env, names, token.value, source) };
@@ -68,14 +78,11 @@ async function prepareToken(cli: Cli, names: string[], options: ExecOptions): Pr
   return { env: withToken(cli.env, names, token.value, source, { path, names: options.fileEnv ?? [] }), close };
 }
 
-async function prepareProxy(cli: Cli, names: string[], options: ExecOptions): Promise<Prepared> {
+async function prepareProxy(cli: Cli, names: VariableNames, options: ExecOptions): Promise<Prepared> {
   const { startProxy } = await import('../../proxy/proxy');
-  let latest = '';
-  const proxy = await startProxy(cli, options, (token) => {
-    latest = token.value;
-    maskInCi(cli, token);
-  });
-  return { env: withProxy(cli.env, names, proxy, latest), close: proxy.close };
+  const { proxyEnvironment } = await import('../proxy-env');
+  const proxy = await startProxy(cli, options);
+  return { env: proxyEnvironment(cli, names, proxy), close: proxy.close };
 }
 
 function assertNames(flag: string, names: string[]): void {

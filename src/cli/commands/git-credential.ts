@@ -2,8 +2,7 @@
 
 import { accountOf } from '../../account/account';
 import type { Profile, Selection } from '../../config/profile';
-import { presetFor } from '../../providers/choose';
-import { dropRejected, profilesForHost, profilesForUser } from '../../token/git';
+import { dropRejected, gitUserName, profilesForHost, profilesForUser } from '../../token/git';
 import { defineCommand } from '../command';
 import type { Cli } from '../context';
 import { assertBearer, getToken } from '../get-token';
@@ -39,9 +38,7 @@ async function answerGit(cli: Cli, selection: Selection, [operation = '']: strin
 
   const { token, source } = await getToken(cli, { ...selection, profile: profile.name });
   assertBearer(token);
-  const server = source.kind === 'variable' ? undefined : source.login?.server;
-  const user = presetFor(server ?? profile.settings).gitUser ?? field('username')?.replace(/\r/g, '');
-  cli.print(`username=${user || 'oauth2'}`);
+  cli.print(`username=${gitUserName(source, profile.settings, field('username')?.replace(/\r/g, ''))}`);
   cli.print(`password=${token.value}`);
   if (token.expiresAt !== undefined) cli.print(`password_expiry_utc=${Math.floor(token.expiresAt / 1000)}`);
 }

@@ -1,10 +1,8 @@
 import { DevloginError } from '../../common/errors';
 import { type ProxyOptions, startProxy } from '../../proxy/proxy';
-import { proxyVariables } from '../child-env';
 import { defineCommand } from '../command';
 import type { Cli } from '../context';
 import { jsonLine } from '../format';
-import { maskInCi } from '../get-token';
 import { PROXY_FLAGS, TOKEN_FLAGS } from '../shared-flags';
 
 export const proxy = defineCommand({
@@ -24,9 +22,10 @@ export const proxy = defineCommand({
 });
 
 async function serve(cli: Cli, options: ProxyOptions & { json?: boolean }): Promise<void> {
-  const running = await startProxy(cli, options, (token) => maskInCi(cli, token));
+  const running = await startProxy(cli, options);
   const { url, key, socket } = running;
-  const lines = Object.entries(proxyVariables(running)).flatMap(([name, value]) => (value ? `${name}=${value}` : []));
+  const variables = { AGENT_API_URL: url, AGENT_TOKEN: key, AGENT_API_SOCKET: socket };
+  const lines = Object.entries(variables).flatMap(([name, value]) => (value ? `${name}=${value}` : []));
   try {
     cli.print(options.json ? jsonLine({ url, key, socket }) : lines.join('\n'));
   } catch (error) {

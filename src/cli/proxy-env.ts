@@ -1,0 +1,82 @@
+// The environment of a command under `exec --proxy`. It leaves out whatever holds a token or could get one.
+
+import { environmentSecret } from '../account/connect';
+import type { Context } from '../common/context';
+import { variable } from '../common/context';
+import { givenSettings } from '../config/profile';
+import { environmentSettings, variableOf } from '../config/settings';
+import { knownContent } from '../oauth/credential-files';
+import { JOB_IDENTITY_VARIABLES } from '../providers/ci';
+import type { RunningProxy } from '../proxy/proxy';
+import {
+  API_URL_VARIABLE,
+  EXEC_INFO_VARIABLE,
+  FILE_VARIABLE,
+  TOKEN_VARIABLE,
+  variableHoldsProxyKey,
+} from '../token/agent-token';
+import type { VariableNames } from './child-env';
+import { without } from './child-env';
+
+const CREDENTIAL_FILES = ['clientKey', 'clientAssertionFile', 'subjectTokenFile'] as const;
+/** A shorter secret could be part of an unrelated value, such as PATH, by chance. */
+const SHORTEST_DISTINCT_SECRET = 8;
+
+export function proxyEnvironment(ctx: Context, names: VariableNames, proxy: RunningProxy): NodeJS.ProcessEnv {
+  const secrets = secretsOf(ctx, proxy);
+  const copies = Object.keys(ctx.env).filter((name) => secrets.some((secret) => holds(ctx.env[name] ?? '', secret)));
+  const env = without(ctx.env, [
+    ...CREDENTIAL_FILES.map(variableOf),
+    EXEC_INFO_VARIABLE,
+    ...JOB_IDENTITY_VARIABLES,
+    ...copies,
+  ]);
+  const urlNames = names.url ?? [API_URL_VARIABLE];
+  // The socket belongs with AGENT_API_URL, which may still be an outer proxy's.
+  if (urlNames.includes(API_URL_VARIABLE) || !env[API_URL_VARIABLE] || (proxy.socket && !variableHoldsProxyKey(ctx)))
+    env.AGENT_API_SOCKET = proxy.socket;
+  for (const name of urlNames) env[name] = proxy.url;
+  for (const name of names.token) env[name] = proxy.key;
+  // Otherwise curl and others would send the key to the outbound proxy.
+  if (Object.keys(env).some((name) => /^(http|all)_proxy$/i.test(name))) {
+    const exceptions = env.no_proxy || env.NO_PROXY;
+    env.no_proxy = exceptions === '*' ? exceptions : [exceptions, '127.0.0.1'].filter(Boolean).join(',');
+    env.NO_PROXY = env.no_proxy;
+  }
+  return env;
+}
+
+/** The tokens and credentials that devlogin knows of, and the paths of the files that hold them. */
+function secretsOf(ctx: Context, { source, token }: RunningProxy): string[] {
+  const login = source.kind === 'variable' ? undefined : source.login;
+  const given = givenSettings(ctx, source.request);
+  const allSettings = [
+    given,
+    environmentSettings(ctx),
+    source.kind === 'variable' ? {} : source.account.profile.settings,
+  ];
+  const paths = allSettings.flatMap((settings) => CREDENTIAL_FILES.flatMap((name) => settings[name] ?? []));
+  const secrets = [
+    token.value,
+    // The key of an outer proxy is meant for the command.
+    variableHoldsProxyKey(ctx) ? undefined : variable(ctx, TOKEN_VARIABLE)?.replace(/^bearer /i, ''),
+    variable(ctx, FILE_VARIABLE),
+    environmentSecret(ctx),
+    variable(ctx, 'ACTIONS_ID_TOKEN_REQUEST_TOKEN'),
+    login?.token?.value,
+    login?.refreshToken,
+    login?.idToken,
+    login?.clientSecret,
+    ...(login?.additionalTokens.map((each) => each.token.value) ?? []),
+    ...paths,
+    ...paths.map((path) => knownContent(ctx, path)?.trim()),
+  ];
+  return secrets.filter((secret): secret is string => !!secret);
+}
+
+function holds(value: string, secret: string): boolean {
+  if (secret.length < SHORTEST_DISTINCT_SECRET) return value.trim().replace(/^bearer /i, '') === secret;
+  const basic = /\bbasic +(\S+)/i.exec(value)?.[1] ?? '';
+  const readings = [value, Buffer.from(basic, 'base64').toString()];
+  return readings.some((text) => text.includes(secret) || text.includes(encodeURIComponent(secret)));
+}
