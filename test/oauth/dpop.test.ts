@@ -8,7 +8,7 @@ import { approve, approveAnnounced, USER_GRANTS } from '../../scripts/lib/provid
 import { DIALECTS } from '../support/dialects';
 import { glewlwyd } from '../support/glewlwyd';
 import { runProxy } from '../support/proxy';
-import { sandbox } from '../support/sandbox';
+import { MINUTE, needsPosix, sandbox } from '../support/sandbox';
 import { realProvider } from '../support/servers';
 import { loggedIn, refuse, simulate } from '../support/simulation';
 
@@ -152,4 +152,50 @@ test.for(['device', 'browser'])("Glewlwyd binds a %s login's tokens", async (flo
   expect(await (await runProxy(box, ['--api-url', provider.issuer])).call('/api/oidc/userinfo')).toMatchObject({
     status: 200,
   });
+});
+
+/** The simulated provider is the API too: it has its own nonce for paths that it does not know. */
+async function apiAtIssuerOrigin(challenge) {
+  const { box, sim } = await simulate({ shape: { poll: asDpop, refresh: asDpop } });
+  const nonceOf = ({ headers }) => decodeJwt(headers.dpop).nonce;
+  sim.always('unknown', (request) =>
+    nonceOf(request) === 'for-api'
+      ? { body: 'ok' }
+      : { status: 401, headers: { 'dpop-nonce': 'for-api', ...challenge } },
+  );
+  sim.always('refresh', (_request, usual) => ({ ...usual(), headers: { 'dpop-nonce': 'for-issuer' } }));
+  await box.ok([...sim.login, '--dpop', '--api-url', sim.origin]);
+  return { box, sim, nonceOf, proxy: await runProxy(box) };
+}
+
+const asDpop = (body) => ({ ...body, token_type: 'DPoP' });
+
+test.for([{}, { 'www-authenticate': 'DPoP error="use_dpop_nonce"' }])(
+  'a 401 that brings a nonce, with %j, costs no refresh',
+  async (challenge) => {
+    const { sim, proxy } = await apiAtIssuerOrigin(challenge);
+    expect((await proxy.call('/api')).text).toBe('ok');
+    expect(sim.sent('refresh')).toEqual([]);
+  },
+);
+
+test('the nonces of an issuer and an API on one origin are kept apart', async () => {
+  const { box, sim, nonceOf, proxy } = await apiAtIssuerOrigin();
+  await proxy.call('/api');
+  box.advance(9.5 * MINUTE);
+  await expect.poll(() => sim.sent('refresh')).toHaveLength(1);
+  await proxy.call('/api');
+  expect(sim.sent('refresh').map(nonceOf)).toEqual([undefined]);
+  expect(sim.sent('unknown').map(nonceOf)).toEqual([undefined, 'for-api', 'for-api']);
+});
+
+test('a client key from a pipe serves every request of the proxy', async (context) => {
+  needsPosix(context);
+  const { box, sim } = await simulate();
+  const key = newKeyPair('ec', { namedCurve: 'P-256' }).privateKey.export({ format: 'pem', type: 'pkcs8' });
+  const flags = `--flow client-credentials --issuer ${sim.issuer} --client-id job --api-url ${sim.origin}`;
+  const running = box.shell(`exec devlogin proxy ${flags} --client-key <(cat "${box.file('key.pem', key)}")`);
+  await expect.poll(() => running.output.stdout).toContain('AGENT_TOKEN');
+  box.advance(9.5 * MINUTE);
+  await expect.poll(() => sim.sent('client')).toHaveLength(2);
 });

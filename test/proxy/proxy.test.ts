@@ -366,3 +366,45 @@ test('a truncated response reaches the client as an error', async () => {
   });
   await expect(proxy.call('/v1/x')).rejects.toThrow(/aborted/);
 });
+
+test.for([
+  { header: 'authorization', value: (key) => `token ${key}` },
+  { header: 'authorization', value: (key) => `Basic ${btoa(`anyone:${key}`)}` },
+  { header: 'x-api-key', value: String },
+  { header: 'api-key', value: String },
+  { header: 'private-token', value: String },
+])('the key is accepted in $header, and the API gets only the bearer token', async ({ header, value }) => {
+  const { proxy, seen } = await proxied();
+  expect((await proxy.call('/v1/x', { headers: { authorization: '', [header]: value(proxy.key) } })).status).toBe(200);
+  expect(Object.keys(seen[0].headers).sort()).toEqual(['authorization', 'connection', 'host']);
+});
+
+test("an X-Api-Key that is not the proxy's key reaches the API", async () => {
+  const { proxy, seen } = await proxied();
+  await proxy.call('/v1/x', { headers: { 'x-api-key': 'for the gateway' } });
+  expect(seen[0].headers['x-api-key']).toBe('for the gateway');
+});
+
+test.for(['cross-site', 'same-site'])('a request that a browser marks as %s is refused', async (site) => {
+  await expectRefusal((await proxied()).proxy, 403, '/v1/x', { headers: { 'sec-fetch-site': site } });
+});
+
+test("a path outside the API's gets a hint that names --api-url", async () => {
+  const { proxy, api } = await proxied();
+  expect(JSON.parse((await proxy.call('/messages')).text).hint).toContain(`--api-url ${api.origin}`);
+});
+
+test('a rule that can never match gets a warning', async () => {
+  const { box } = await loginWithApi();
+  const rules = ['GET /issues/*', 'GTE /v1/x', 'TRACE /v1', 'GET /v10', 'GET /v*', '* /v1', 'GET /v1/x'];
+  const { stderr } = await box.ok([
+    'exec',
+    '--proxy',
+    ...rules.flatMap((rule) => ['--allow', rule]),
+    '--',
+    'node',
+    '-e',
+    '0',
+  ]);
+  expect([...stderr.matchAll(/"(.*)" can never match/g)].map((match) => match[1])).toEqual(rules.slice(0, 4));
+});

@@ -13,6 +13,7 @@ const PIECES = [
   '%2e',
   '%2E',
   '%2f',
+  '%2F',
   '%5c',
   '\\',
   ';',
@@ -86,4 +87,23 @@ test.for(['/v1', '/v1/', '/v1/a.b/c..d/.well-known', '/v1/caf%C3%A9', '/v1/C%23/
 
 test.for(['/v10', '/v1x/a', '/'])('%s is not under /v1', (path) => {
   expect(permitsFor(new URL('https://api.example/v1'))('GET', path)).toBe(false);
+});
+
+test.for(['/v1/@scope%2fname', '/v1/projects/group%2Fproject/files/a%2Fb%2Erb'])(
+  '%s is forwarded unchanged',
+  (path) => {
+    expect(plainPath(path)).toBe(path);
+  },
+);
+
+test.for(['/v1/a%2F..%2F..%2Fadmin', '/v1/%2e%2e%2fadmin', '/v1/a%2F%2Fb', '/v1/a%252Fb'])('%s is refused', (path) => {
+  expect(plainPath(path)).toBeUndefined();
+});
+
+test.for([
+  { path: '/v1/group%2fproject/issues', allowed: true },
+  { path: '/v1/group/project/issues', allowed: false },
+  { path: '/v1/group%2Fproject%2Fissues', allowed: false },
+])('a rule with an encoded slash allows $path: $allowed', ({ path, allowed }) => {
+  expect(permitsFor(new URL('https://api.example/v1'), ['GET /v1/group%2Fproject/*'])('GET', path)).toBe(allowed);
 });
