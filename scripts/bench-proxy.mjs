@@ -202,7 +202,10 @@ async function apiMemory() {
     readSlowly(incoming).then(() => pipeline(Readable.from(gibibyte()), response)),
   );
   const args = [bin, 'api', '--ca-file', cert, '-d', '@-', `https://127.0.0.1:${await listening(upstream)}/`];
-  const child = spawn(process.execPath, args, { env: { ...env, AGENT_TOKEN: 'abc' } });
+  const child = spawn(process.execPath, args, {
+    env: { ...env, AGENT_TOKEN: 'abc' },
+    stdio: ['pipe', 'pipe', 'inherit'],
+  });
   let peak = 0;
   // The process is gone by the time that its output ends, so the peak is read while it runs.
   const timer = setInterval(() => {

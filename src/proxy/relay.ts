@@ -36,6 +36,11 @@ export function relayResponse(api: URL, from: IncomingMessage, to: ServerRespons
     ...inWritableOrder(forCaller(from.rawHeaders)),
     ...framing,
   ]);
+  if (from.complete && from.rawTrailers.length === 0) {
+    // Most responses arrive whole. Sending them in one step saves a system call.
+    to.end(from.read());
+    return;
+  }
   // An event stream may send nothing for a long time, and its caller waits for the headers. flushHeaders would encode
   // them as UTF-8.
   if (from.readableLength === 0 && !from.complete) to.write('', 'latin1');

@@ -3,13 +3,11 @@ import type { IncomingMessage } from 'node:http';
 import { notLoggedIn } from '../account/require-login';
 import { parseTypedUrl } from '../account/select-profile';
 import type { Context } from '../common/context';
-import { variable } from '../common/context';
 import { DevloginError } from '../common/errors';
 import { coversUrl, isSecure, looksLikeUrl, webUrl, withoutQuery } from '../common/url';
 import { withSource } from '../login/with-source';
 import { networkError } from '../net/network-error';
 import { proxyFor } from '../net/outbound-proxy';
-import { API_URL_VARIABLE } from '../token/agent-token';
 import type { TokenRequest, TokenSource } from '../token/source';
 import { apiSettings } from '../token/source';
 import { validToken } from '../token/valid-token';
@@ -29,7 +27,7 @@ export async function requestApi<T>(
   const { source, token, settings, url } = await withSource(ctx, tokenRequest, async (source) => {
     if (source.kind === 'stored' && !source.login) throw notLoggedIn(source.account.profile);
     const settings = await apiSettings(ctx, source);
-    const url = resolveTarget(ctx, source, settings.apiUrl, target);
+    const url = resolveTarget(source, settings.apiUrl, target);
     return { source, settings, url, token: await validToken(ctx, source) };
   });
   const api = new URL(url.origin);
@@ -46,9 +44,8 @@ export async function requestApi<T>(
   }
 }
 
-function resolveTarget(ctx: Context, source: TokenSource, configured: string | undefined, target: string): URL {
-  const isForVariable = source.kind === 'variable' && !source.request.flags.apiUrl;
-  const api = webUrl(isForVariable ? (variable(ctx, API_URL_VARIABLE) ?? configured) : configured);
+function resolveTarget(source: TokenSource, configured: string | undefined, target: string): URL {
+  const api = webUrl(configured);
   const profileFlag = source.kind === 'stored' ? ` --profile ${source.account.profile.name}` : '';
   if (!looksLikeUrl(target) && !api) {
     const setUrl =

@@ -19,7 +19,7 @@ import { inWritableOrder } from './headers';
 
 const MAX_HEADER_BYTES = 64 * 1024;
 /** Many servers close an idle connection after 5 s, and a request that is sent just then would fail. */
-const IDLE_MS = 4000;
+const IDLE_CHECK_MS = 2000;
 /** The API has closed the connection. */
 export const CONNECTION_CLOSED = ['EPIPE', 'ECONNRESET'];
 
@@ -43,7 +43,7 @@ export interface Upstream {
 }
 
 export function connectUpstream(ctx: Context, api: URL, settings: Settings): Upstream {
-  const agent = Object.assign(new Agent({ keepAlive: true, keepAliveMsecs: 60_000, timeout: IDLE_MS }), {
+  const agent = Object.assign(new Agent({ keepAlive: true, keepAliveMsecs: 60_000 }), {
     createConnection(_options: unknown, done: (error: Error | null, socket?: Duplex) => void): undefined {
       withConnection(ctx, api, settings.caFile, async (socket) => socket.setKeepAlive(true, 60_000)).then(
         (socket) => done(null, readingAfterClose(socket)),
@@ -51,6 +51,7 @@ export function connectUpstream(ctx: Context, api: URL, settings: Settings): Ups
       );
     },
   });
+  const stopChecking = closeIdleSockets(agent);
   return {
     send: ({ method, path, caller }, headers, body) =>
       new Promise((resolve, reject) => {
@@ -72,8 +73,22 @@ export function connectUpstream(ctx: Context, api: URL, settings: Settings): Ups
         if (body) sendBody(request, body).catch((error: Error) => request.destroy(error));
         else request.end();
       }),
-    close: () => agent.destroy(),
+    close() {
+      stopChecking();
+      agent.destroy();
+    },
   };
+}
+
+/** Closes a socket that has been unused between two checks. The agent's own timeout would cost a timer for each request. */
+function closeIdleSockets(agent: Agent): () => void {
+  let earlier = new Map<Socket, number>();
+  const timer = setInterval(() => {
+    const free = Object.values(agent.freeSockets).flatMap((sockets) => sockets ?? []);
+    for (const socket of free) if (earlier.get(socket) === socket.bytesRead) socket.destroy();
+    earlier = new Map(free.map((socket) => [socket, socket.bytesRead]));
+  }, IDLE_CHECK_MS);
+  return () => clearInterval(timer);
 }
 
 function cancelWith(caller: ServerResponse, request: ClientRequest): void {

@@ -16,6 +16,7 @@ import type { Selection } from '../config/profile';
 import { givenSettings, openProfile } from '../config/profile';
 import { readConfig } from '../config/read';
 import type { Settings } from '../config/settings';
+import { readSettings } from '../config/settings';
 import type { StoreKind } from '../store/store';
 import type { ExecInfo } from './agent-token';
 import { API_URL_VARIABLE, readExecInfo, TOKEN_VARIABLE } from './agent-token';
@@ -60,7 +61,7 @@ export async function findSource(ctx: Context, request: TokenRequest): Promise<T
 async function sourceForUrl(ctx: Context, request: TokenRequest, url: URL): Promise<TokenSource> {
   const unnamed = { ...request, profile: undefined };
   if (!request.ignoreEnv && variable(ctx, TOKEN_VARIABLE) && (await isMeantFor(ctx, url, API_URL_VARIABLE))) {
-    const source = await variableSource(ctx, unnamed);
+    const source = await variableSource(ctx, { ...unnamed, url: url.href });
     // An outer `exec` may have set AGENT_API_URL for one profile and AGENT_TOKEN for another.
     const ownApi = source?.kind === 'stored' ? webUrl(source.account.profile.settings.apiUrl) : undefined;
     if (source && (!ownApi || coversUrl(ownApi, url))) return source;
@@ -138,7 +139,8 @@ export async function storedSource(ctx: Context, request: TokenRequest): Promise
 /** The settings for reaching the API. A token from AGENT_TOKEN needs no config, unless only the config names the API. */
 export async function apiSettings(ctx: Context, source: TokenSource): Promise<Settings> {
   if (source.kind !== 'variable') return source.account.profile.settings;
-  const given = givenSettings(ctx, source.request);
-  const isForUrl = requestedUrl(ctx, source.request) !== undefined;
-  return given.apiUrl || isForUrl ? given : (await openProfile(ctx, source.request)).settings;
+  const { request } = source;
+  const fromVariable = readSettings({ apiUrl: variable(ctx, API_URL_VARIABLE) }, () => API_URL_VARIABLE, '.');
+  const given = { ...fromVariable, ...givenSettings(ctx, request) };
+  return given.apiUrl || request.url ? given : (await openProfile(ctx, request)).settings;
 }

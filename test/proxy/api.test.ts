@@ -118,3 +118,9 @@ test('on a terminal, JSON is indented and control characters are escaped', async
     '{\n  "id": 12345678901234567890,\n  "title": "\\u009b2J"\n}\n[exit 0]',
   );
 });
+
+test("AGENT_TOKEN may go to a URL that no profile covers, whatever the default profile's API is", async () => {
+  const { box } = await loginWithApi();
+  const { origin } = await serve(({ headers }, response) => response.end(headers.authorization));
+  expect(await box.out(`api ${origin}/x`, { env: { AGENT_TOKEN: 'abc' } })).toBe('Bearer abc');
+});
