@@ -38,7 +38,7 @@ _devlogin() {
   elif [[ $current == -* ]]; then
     case $at in
       '') words='--version -V --profile -p --verbose --help -h' ;;
-      '/login') words='--issuer --client-id --scope --store --flow --no-wait --resume --timeout --if-needed --json --with-token --no-browser --qr --no-qr --audience --resource --no-default-scopes --api-url --git-host --dpop --param --register --client-secret-file --client-key --client-assertion-file --client-auth --assertion-audience --subject-token-file --subject-token-type --redirect-uri --provider --discovery-url --device-endpoint --token-endpoint --authorization-endpoint --userinfo-endpoint --revocation-endpoint --ca-file --profile -p --verbose --help -h' ;;
+      '/login') words='--issuer --client-id --scope --store --flow --no-wait --resume --timeout --if-needed --json --with-token --no-browser --qr --no-qr --audience --resource --no-default-scopes --api-url --git-host --dpop --param --register --client-secret-file --client-key --client-assertion-file --client-auth --assertion-audience --subject-token-file --subject-token-type --redirect-uri --par --provider --discovery-url --device-endpoint --token-endpoint --authorization-endpoint --userinfo-endpoint --revocation-endpoint --ca-file --profile -p --verbose --help -h' ;;
       '/token') words='--format --json --url --method --id-token --min-ttl --ignore-env --scope --audience --resource --profile -p --verbose --help -h' ;;
       '/whoami') words='--check --json --ignore-env --profile -p --verbose --help -h' ;;
       '/status') words='--json --profile -p --verbose --help -h' ;;
@@ -75,8 +75,8 @@ _devlogin() {
       '/profile/list') words='' ;;
       '/profile/use') words=$(devlogin profile list --names 2>/dev/null) ;;
       '/profile/show') words=$(devlogin profile list --names 2>/dev/null) ;;
-      '/profile/set') words='issuer client-id provider flow scope no-default-scopes audience resource api-url param store discovery-url device-endpoint token-endpoint authorization-endpoint userinfo-endpoint revocation-endpoint redirect-uri client-auth client-key client-assertion-file assertion-audience subject-token-file subject-token-type dpop ca-file git-host' ;;
-      '/profile/unset') words='issuer client-id provider flow scope no-default-scopes audience resource api-url param store discovery-url device-endpoint token-endpoint authorization-endpoint userinfo-endpoint revocation-endpoint redirect-uri client-auth client-key client-assertion-file assertion-audience subject-token-file subject-token-type dpop ca-file git-host' ;;
+      '/profile/set') words='issuer client-id provider flow scope no-default-scopes audience resource api-url param store discovery-url device-endpoint token-endpoint authorization-endpoint userinfo-endpoint revocation-endpoint redirect-uri par client-auth client-key client-assertion-file assertion-audience subject-token-file subject-token-type dpop ca-file git-host' ;;
+      '/profile/unset') words='issuer client-id provider flow scope no-default-scopes audience resource api-url param store discovery-url device-endpoint token-endpoint authorization-endpoint userinfo-endpoint revocation-endpoint redirect-uri par client-auth client-key client-assertion-file assertion-audience subject-token-file subject-token-type dpop ca-file git-host' ;;
       '/profile/rename') words=$(devlogin profile list --names 2>/dev/null) ;;
       '/profile/remove') words=$(devlogin profile list --names 2>/dev/null) ;;
       '/doctor') words='' ;;

@@ -36,7 +36,7 @@ export async function accountOf(
     profile,
     store: kind,
     place: store.place,
-    read: () => readRecord(store),
+    read: () => readRecord(store, profile),
     async checkWritable() {
       await store.check();
       await (await import('../store/lock/lock')).checkLock(lockOf(profile));

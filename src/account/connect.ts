@@ -2,8 +2,9 @@
 
 import { type Context, variable } from '../common/context';
 import { DevloginError } from '../common/errors';
-import { flowOf, isExchange } from '../common/flows';
+import { flowOf, isExchange, isUnattended } from '../common/flows';
 import type { Settings } from '../config/settings';
+import { isRegistered } from '../config/settings';
 import { createHttp } from '../net/http';
 import { type Client, createClient } from '../oauth/client';
 import { type Discovery, discover } from '../oauth/discovery';
@@ -45,8 +46,10 @@ export function assertComplete(settings: Settings): void {
     throw new DevloginError('usage', 'No issuer is set.', hint);
   }
   if (missing === 'clientId') {
-    const hint =
-      'Register an app at the provider, and give its id with --client-id or DEVLOGIN_CLIENT_ID. Or try --register.';
+    const register = isUnattended(settings.flow)
+      ? ''
+      : ' If the provider lets clients register themselves, add --register instead.';
+    const hint = `Register an application at the provider, and give its id with --client-id or DEVLOGIN_CLIENT_ID.${register}`;
     throw new DevloginError('usage', 'No client id is set.', hint);
   }
 }
@@ -61,6 +64,7 @@ export function discoverFor(
     issuer: issuerOf(settings),
     endpoints: givenEndpoints(settings),
     start: START_OF_FLOW[flowOf(settings)],
+    isFlowChosen: settings.flow !== undefined,
   });
 }
 
@@ -80,6 +84,7 @@ export function clientOf(ctx: Context, settings: Settings, login: ProviderLogin)
       subjectFile: settings.subjectTokenFile,
       subjectType: settings.subjectTokenType,
       dpopKey: login.dpopKey,
+      isRegistered: isRegistered(settings),
     },
     login.flow,
   );

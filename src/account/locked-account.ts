@@ -60,7 +60,7 @@ async function lockedAccount(
   let known: LoginRecord | undefined;
 
   async function read(): Promise<LoginRecord> {
-    known ??= await readRecord(store);
+    known ??= await readRecord(store, profile);
     return known;
   }
 

@@ -1,7 +1,9 @@
 // A login and a pending login, as docs/concepts.md defines them. record.ts converts them to and from their stored form.
+
 import type { ErrorCode } from '../common/errors';
 import type { Flow } from '../common/flows';
 import type { Json } from '../common/json';
+import type { LoginArguments } from '../common/login-command';
 import type { DpopKey, Token } from '../common/token';
 import type { Settings } from '../config/settings';
 import type { BrowserRequest } from '../oauth/grants/authorization-code';
@@ -86,6 +88,10 @@ export interface PendingLogin {
   settings: Settings;
   /** The future login, without its tokens. */
   login: ProviderLogin;
+  /** The arguments that started it, for the hint to start again. Earlier releases did not store them. */
+  loginArguments?: LoginArguments;
+  /** The user did not ask for an ID token, so an invalid one is dropped and does not fail the login. */
+  isIdTokenOptional?: boolean;
   startedAt: number;
   expiresAt: number;
 }

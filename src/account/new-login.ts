@@ -49,8 +49,8 @@ export function withTokens<L extends Login>(login: L, { token, refreshToken, idT
 }
 
 /** After an exchange, the user is the subject of the token that was presented. */
-export function withSubject(login: ProviderLogin, { assertedSubject }: Client): ProviderLogin {
-  return isExchange(login.flow) ? { ...login, claims: { sub: assertedSubject } } : login;
+export function withSubject(login: ProviderLogin, { subjects }: Client): ProviderLogin {
+  return isExchange(login.flow) ? { ...login, claims: { sub: subjects.exchanged } } : login;
 }
 
 function commonFields(

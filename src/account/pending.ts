@@ -7,8 +7,9 @@ import type { PendingLogin } from '../account/login';
 import { emptyIfDamaged } from '../account/record';
 import type { Context } from '../common/context';
 import { DevloginError } from '../common/errors';
+import { formatLoginCommand } from '../common/login-command';
 import type { Profile } from '../config/profile';
-import { isProfileName, loginCommand } from '../config/profile';
+import { isProfileName, profileArgument } from '../config/profile';
 import type { Config } from '../config/read';
 import { STORES, storeOf } from '../config/settings';
 import type { DeviceAuthorization } from '../oauth/grants/device';
@@ -83,12 +84,16 @@ export function notApproved(
   { request }: PendingLogin,
   detail = '',
 ): DevloginError {
-  const resume = `\`${loginCommand(profile, '--resume')}\``;
+  const resume = resumeCommand(profile);
   const hint =
     request.flow === 'device'
-      ? `Have the person open ${request.device.shown.url} and enter ${request.device.shown.code}. Then run this again, or ${resume} to wait.`
-      : `Have the person open ${request.browser.url} and then pipe the address that their browser ends on to ${resume}.`;
+      ? `Open ${request.device.shown.url} and enter ${request.device.shown.code}. Then run this command again, or run ${resume} to wait for the approval.`
+      : `Open ${request.browser.url} and approve the login. Then pipe the URL from the browser's address bar to ${resume}.`;
   return new DevloginError(code, `The login of profile "${profile.name}" is not approved yet.${detail}`, hint);
+}
+
+export function resumeCommand(profile: Profile): string {
+  return formatLoginCommand({ '--resume': [], ...profileArgument(profile) });
 }
 
 export function delayBeforePoll(

@@ -42,6 +42,9 @@ export function removalEdits(config: Config, name: string): Edit[] {
 export function assertSaved(config: Config, name: string): void {
   const names = profileNames(config);
   if (names.includes(name)) return;
-  const hint = names.length > 0 ? 'See `devlogin profile list`.' : 'Make one with `devlogin login --profile NAME`.';
+  const hint =
+    names.length > 0
+      ? 'Run `devlogin profile list` to see their names.'
+      : 'There are no profiles yet. `devlogin login --help` shows how to create one.';
   throw new DevloginError('usage', `There is no profile named "${name}".`, hint);
 }

@@ -5,6 +5,8 @@ import { DevloginError } from '../common/errors';
 import { isExchange } from '../common/flows';
 import { isObject, isTooDeep, type Json, parseObject } from '../common/json';
 import { isTokenText } from '../common/token';
+import type { Profile } from '../config/profile';
+import { loginCommand } from '../config/profile';
 import type { Store } from '../store/store';
 import type { AuthorizationRequest, Login, PendingLogin, PendingStatus } from './login';
 
@@ -39,8 +41,8 @@ type StoredPending = Omit<PendingLogin, 'status' | 'request' | 'login'> & {
 };
 
 export class DamagedRecord extends DevloginError {
-  constructor(place: string) {
-    const hint = 'Replace it with `devlogin login`, or delete it with `devlogin logout`.';
+  constructor(place: string, profile: Profile) {
+    const hint = `Replace it with ${loginCommand(profile)}, or delete it with \`devlogin logout --profile ${profile.name}\`.`;
     super('store', `The stored login in ${place} is damaged.`, hint);
   }
 }
@@ -88,26 +90,28 @@ export function encodeForKeychain(record: string): string {
   return isAtRisk ? JSON.stringify({ version: 2, base64: Buffer.from(record).toString('base64') }) : record;
 }
 
-function parseRecord(text: string, place: string): LoginRecord {
-  const outer = parseVersioned(text, place);
+function parseRecord(text: string, place: string, profile: Profile): LoginRecord {
+  const outer = parseVersioned(text, place, profile);
   const record =
-    typeof outer.base64 === 'string' ? parseVersioned(Buffer.from(outer.base64, 'base64').toString(), place) : outer;
-  if (isTooDeep(record)) throw new DamagedRecord(place);
+    typeof outer.base64 === 'string'
+      ? parseVersioned(Buffer.from(outer.base64, 'base64').toString(), place, profile)
+      : outer;
+  if (isTooDeep(record)) throw new DamagedRecord(place, profile);
   const { pending: storedPending, ...storedLogin } = record;
   // A damaged pending login is ignored, because it must not make a good login unusable.
   const pending = isStoredPending(storedPending) ? parsePending(storedPending) : undefined;
   if (isStoredLogin(storedLogin)) return { login: parseLogin(storedLogin), pending };
   if (pending && storedLogin.binding === undefined) return { pending };
-  throw new DamagedRecord(place);
+  throw new DamagedRecord(place, profile);
 }
 
-function parseVersioned(text: string, place: string): Json {
+function parseVersioned(text: string, place: string, profile: Profile): Json {
   const { version, ...record } = parseObject(text) ?? {};
   if (typeof version === 'number' && version > NEWEST_VERSION) {
     const message = `The login in ${place} has format version ${version}, which is newer than this devlogin reads.`;
     throw new DevloginError('store', message, 'Upgrade devlogin. The login was left as it is.');
   }
-  if (version !== 1 && version !== 2) throw new DamagedRecord(place);
+  if (version !== 1 && version !== 2) throw new DamagedRecord(place, profile);
   return record;
 }
 
@@ -166,9 +170,9 @@ function isToken(token: unknown): boolean {
   return isObject(token) && isTokenText(token.value) && [token.obtainedAt, token.expiresAt ?? 0].every(Number.isFinite);
 }
 
-export async function readRecord(store: Store): Promise<LoginRecord> {
+export async function readRecord(store: Store, profile: Profile): Promise<LoginRecord> {
   const text = await store.read();
-  return text === undefined ? {} : parseRecord(text, store.place);
+  return text === undefined ? {} : parseRecord(text, store.place, profile);
 }
 
 /** A damaged record may be replaced, so it counts as empty. A record of a newer format must be kept, and still throws. */

@@ -12,10 +12,17 @@ export function notLoggedIn(profile: Profile): DevloginError {
   const isInAnotherStore = saved?.store !== undefined && saved.store !== storeOf(settings);
   const where = isInAnotherStore ? ` in the ${storeOf(settings)} store; it uses ${saved.store}` : '';
   const mayMeanAnother = !saved && Object.keys(config.profiles).length > 0;
-  const hint = saved?.issuer
-    ? `Run \`${loginCommand(profile)}\`.`
-    : `Run \`${loginCommand(profile, 'API_URL')}\`, or \`${loginCommand(profile)} --issuer URL --client-id ID\`.${mayMeanAnother ? ' `devlogin status` shows the other profiles.' : ''}`;
+  const hint = saved
+    ? `Run ${loginCommand(profile)}.`
+    : `${firstLoginHint(profile)}${mayMeanAnother ? ' `devlogin status` shows the other profiles.' : ''}`;
   return new DevloginError('login-needed', `Profile "${name}" is not logged in${where}.`, hint);
+}
+
+function firstLoginHint(profile: Profile): string {
+  const { issuer, clientId } = profile.settings;
+  const missing = { ...(!issuer && { '--issuer': ['URL'] }), ...(!clientId && { '--client-id': ['ID'] }) };
+  const byIssuer = loginCommand(profile, missing);
+  return issuer ? `Run ${byIssuer}.` : `Run ${loginCommand(profile, { url: ['API_URL'] })}, or ${byIssuer}.`;
 }
 
 /** Returns the login, if there is one and it is bound to the profile's current settings. */
@@ -26,7 +33,7 @@ export function requireLogin(profile: Profile, login: Login | undefined): Login 
   throw new DevloginError(
     'login-needed',
     `The ${changed} is not the one that profile "${profile.name}" logged in with.`,
-    `Undo the change (in a flag, a DEVLOGIN_ variable or the config), or run \`${loginCommand(profile)}\`.`,
+    `Undo the change (in a flag, a DEVLOGIN_ variable or the config), or run ${loginCommand(profile)}.`,
   );
 }
 
@@ -38,5 +45,5 @@ export function assertUsable(ctx: Context, profile: Profile, login: Login): void
 }
 
 export function loginNeeded(profile: Profile, message: string): DevloginError {
-  return new DevloginError('login-needed', message, `Run \`${loginCommand(profile)}\`.`);
+  return new DevloginError('login-needed', message, `Run ${loginCommand(profile)}.`);
 }

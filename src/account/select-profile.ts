@@ -1,13 +1,20 @@
 // Opens the profile that the user means, who may have named it, named its API's URL, or named nothing.
+
 import type { Context } from '../common/context';
 import { DevloginError } from '../common/errors';
 import { looksLikeUrl, webUrl } from '../common/url';
 import type { Profile, Selection } from '../config/profile';
-import { givenSettings, namedProfile, profileIn } from '../config/profile';
+import { givenSettings, namedProfile, profileArgument, profileIn } from '../config/profile';
 import { readConfig } from '../config/read';
 import { profileCovering } from './match-url';
 
 export async function selectProfile(ctx: Context, selection: Selection): Promise<Profile> {
+  const profile = await findProfile(ctx, selection);
+  Object.assign(ctx.loginArguments, profileArgument(profile));
+  return profile;
+}
+
+async function findProfile(ctx: Context, selection: Selection): Promise<Profile> {
   const config = await readConfig(ctx);
   const named = namedProfile(ctx, selection);
   const url = requestedUrl(ctx, selection) ?? (named ? undefined : webUrl(givenSettings(ctx, selection).apiUrl));

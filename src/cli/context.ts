@@ -25,6 +25,7 @@ export function createCli(env: NodeJS.ProcessEnv): Cli {
   const signals = createSignals();
   const cli: Cli = {
     env,
+    loginArguments: {},
     verbose: false,
     exitCode: 0,
     signals,

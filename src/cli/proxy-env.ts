@@ -76,7 +76,8 @@ function secretsOf(ctx: Context, { source, token }: RunningProxy): string[] {
 
 function holds(value: string, secret: string): boolean {
   if (secret.length < SHORTEST_DISTINCT_SECRET) return value.trim().replace(/^bearer /i, '') === secret;
-  const basic = /\bbasic +(\S+)/i.exec(value)?.[1] ?? '';
-  const readings = [value, Buffer.from(basic, 'base64').toString()];
+  // Basic credentials, as in git's extraheader or a Docker config, are in base64.
+  const decoded = (value.match(/[\w+/-]{12,}/g) ?? []).map((word) => Buffer.from(word, 'base64').toString());
+  const readings = [value, ...decoded];
   return readings.some((text) => text.includes(secret) || text.includes(encodeURIComponent(secret)));
 }

@@ -1,6 +1,10 @@
+import type { LoginArguments } from '../common/login-command';
 import { isProfileName } from '../config/profile';
+import { flagOf } from '../config/settings';
+import type { Invocation } from './command';
 import type { Cli } from './context';
 import { readQuickly } from './quick-reader';
+import { CONNECTION } from './shared-flags';
 
 export async function run(cli: Cli, args: string[]): Promise<void> {
   const invocation = readQuickly(args) ?? (await (await import('./program')).readWithCommander(cli, args));
@@ -12,6 +16,19 @@ export async function run(cli: Cli, args: string[]): Promise<void> {
     const used = profile.at(-1) ?? '';
     cli.warn(`--profile is given more than once. Using ${isProfileName(used) ? `"${used}"` : 'the last one'}.`);
   }
+  Object.assign(cli.loginArguments, loginArgumentsOf(invocation));
   cli.signals.trap();
   await invocation.command.run?.(cli, invocation);
+}
+
+/** A hint repeats all the arguments of `login`. From another command, it takes those that identify the login. */
+function loginArgumentsOf({ command, values, operands }: Invocation): LoginArguments {
+  const isLogin = 'withToken' in command.flags;
+  const names = isLogin ? Object.keys(values).filter((name) => name !== 'verbose') : CONNECTION;
+  const flags = names.flatMap((name) => {
+    const value = values[name];
+    if (Array.isArray(value)) return [[flagOf(name), command.flags[name]?.repeats ? value : value.slice(-1)]];
+    return value === undefined ? [] : [[flagOf(value ? name : `no-${name}`), []]];
+  });
+  return { url: isLogin ? operands : undefined, ...Object.fromEntries(flags) };
 }

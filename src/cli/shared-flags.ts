@@ -26,7 +26,8 @@ export const SETTING_FLAGS: Record<SettingName, Flag> = {
   authorizationEndpoint: { value: 'url', help: 'overrides discovery' },
   userinfoEndpoint: { value: 'url', help: 'overrides discovery' },
   revocationEndpoint: { value: 'url', help: 'overrides discovery' },
-  redirectUri: { value: 'url', help: 'where the browser flow listens' },
+  redirectUri: { value: 'url', help: 'the redirect URI of the browser flow' },
+  par: { help: 'use pushed authorization requests in the browser flow' },
   clientAuth: { value: 'method', help: 'how the client proves who it is', suggestions: CLIENT_AUTHS },
   clientKey: { value: 'file', help: "the client's private key, PEM or JWK" },
   clientAssertionFile: { value: 'file', help: 'a JWT that stands for the client' },
@@ -39,7 +40,7 @@ export const SETTING_FLAGS: Record<SettingName, Flag> = {
 };
 
 const TARGET: SettingName[] = ['scope', 'audience', 'resource'];
-const LOGIN_ONLY: SettingName[] = ['noDefaultScopes', 'apiUrl', 'param', 'redirectUri', 'gitHost'];
+const LOGIN_ONLY: SettingName[] = ['noDefaultScopes', 'apiUrl', 'param', 'redirectUri', 'par', 'gitHost'];
 
 /** The settings that every command on a login accepts: which login it is, and how to reach its provider. */
 export const CONNECTION = SETTING_NAMES.filter((name) => !TARGET.includes(name) && !LOGIN_ONLY.includes(name));

@@ -1,6 +1,10 @@
+import type { LoginArguments } from './login-command';
+
 /** Access to the environment, the clock and the terminal. It is created once, at the entry point, and passed down. */
 export interface Context {
   env: NodeJS.ProcessEnv;
+  /** What a hint's `devlogin login` must repeat from this command. Choosing a profile adds it here. */
+  loginArguments: LoginArguments;
   /** Replaces the usual time limit of each request. */
   requestLimitMs?: number;
   /** Milliseconds since 1970. */

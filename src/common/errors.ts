@@ -16,9 +16,15 @@ export class DevloginError extends Error {
   constructor(
     readonly code: ErrorCode,
     message: string,
-    readonly hint: string,
+    public hint: string,
   ) {
     super(message);
+  }
+
+  /** For a caller that knows a better next step. */
+  withHint(hint: string): this {
+    this.hint = hint;
+    return this;
   }
 }
 

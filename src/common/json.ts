@@ -20,6 +20,11 @@ export function asText(value: unknown): string | undefined {
   return typeof value === 'string' && value !== '' ? value : undefined;
 }
 
+/** Like `asText`, and it also accepts a list with one item. */
+export function asSingleText(value: unknown): string | undefined {
+  return asText(Array.isArray(value) && value.length === 1 ? value[0] : value);
+}
+
 /** Returns the strings in a list. A single string counts as a list with one item. */
 export function asList(value: unknown): string[] | undefined {
   if (typeof value === 'string') return [value];

@@ -16,8 +16,11 @@ export function isFromApiUrl(name: string, { apiUrl, noDefaultScopes, resource }
 }
 
 export function unusedProfileName(config: Config, url: URL): string {
-  const usual = hostProfileName(url) ?? 'api';
+  return unusedName(config, hostProfileName(url) ?? 'api');
+}
+
+export function unusedName(config: Config, usual: string): string {
   let name = usual;
-  for (let number = 2; Object.hasOwn(config.profiles, name); number++) name = `${usual}-${number}`;
+  for (let number = 2; Object.hasOwn(config.profiles, name); number++) name = `${usual.slice(0, 60)}-${number}`;
   return name;
 }

@@ -1,6 +1,8 @@
 import { type Context, variable } from '../common/context';
 import { DevloginError, isError } from '../common/errors';
 import { isObject } from '../common/json';
+import type { LoginArguments } from '../common/login-command';
+import { formatLoginCommand } from '../common/login-command';
 import { looksLikeUrl } from '../common/url';
 import { type Config, readConfig, warnOfUnknownKeys } from './read';
 import { CONFIG_KEYS, environmentSettings, isRegistered, readSettings, type Settings } from './settings';
@@ -27,6 +29,8 @@ export interface Profile {
   given: Settings;
   /** The effective settings. `given` takes precedence over `saved`. */
   settings: Settings;
+  /** The same as the context's, for hints. */
+  loginArguments: LoginArguments;
 }
 
 /** Opens a profile by its name. For a selection that may hold a URL, use `selectProfile`. */
@@ -38,14 +42,14 @@ export async function profileIn(ctx: Context, config: Config, selection: Selecti
   const name = profileName(ctx, selection, config);
   const saved = await savedSettings(ctx, config, name);
   const given = givenSettings(ctx, selection);
-  return { name, config, saved, given, settings: { ...saved, ...given } };
+  return { name, config, saved, given, settings: { ...saved, ...given }, loginArguments: ctx.loginArguments };
 }
 
 /** Returns a profile that exists only in memory and has no config file. */
 export function unsavedProfile(ctx: Context, selection: Selection, settings: Settings): Profile {
   const config = { folder: '', path: '', text: '', profiles: {} };
   const name = looksLikeUrl(namedProfile(ctx, selection) ?? '') ? defaultProfile() : profileName(ctx, selection);
-  return { name, config, given: givenSettings(ctx, selection), settings };
+  return { name, config, given: givenSettings(ctx, selection), settings, loginArguments: ctx.loginArguments };
 }
 
 export function givenSettings(ctx: Context, selection: Selection): Settings {
@@ -102,11 +106,21 @@ export async function savedSettings(ctx: Context, config: Config, name: string):
   return settings;
 }
 
-/** Returns the command that logs in to this profile, for use in hints. */
-export function loginCommand(
-  { name, config, saved = {} }: Profile,
-  flags = isRegistered(saved) ? '--register' : undefined,
-): string {
-  const implied = name === 'default' && defaultProfile(config) === 'default';
-  return ['devlogin login', flags, implied ? undefined : `--profile ${name}`].filter(Boolean).join(' ');
+/** The command that logs in to this profile again, in backticks, for hints. */
+export function loginCommand(profile: Profile, changes: LoginArguments = {}): string {
+  const { saved, settings, loginArguments } = profile;
+  const hasProvider = settings.clientId || settings.provider || settings.flow;
+  return formatLoginCommand({
+    ...loginArguments,
+    '--resume': undefined,
+    ...(isRegistered(settings) && { '--register': [] }),
+    ...(saved && !hasProvider && { '--with-token': [] }),
+    ...profileArgument(profile),
+    ...changes,
+  });
+}
+
+/** --profile is left out only where nothing could select another profile. */
+export function profileArgument({ name, config }: Profile): LoginArguments {
+  return { '--profile': name === 'default' && defaultProfile(config) === 'default' ? undefined : [name] };
 }

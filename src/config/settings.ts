@@ -4,7 +4,7 @@ import { DevloginError } from '../common/errors';
 import { FLOWS } from '../common/flows';
 import { isObject, type Json } from '../common/json';
 import { splitList } from '../common/text';
-import { isLoopback, isSecure, webUrl, withoutSlash, withScheme } from '../common/url';
+import { isSecure, webUrl, withoutSlash, withScheme } from '../common/url';
 import { expandHome } from './folder';
 
 export const STORES = ['keychain', 'file'] as const;
@@ -36,6 +36,7 @@ const READERS = {
   userinfoEndpoint: readEndpoint,
   revocationEndpoint: readEndpoint,
   redirectUri: readRedirect,
+  par: readBoolean,
   clientAuth: oneOf(CLIENT_AUTHS),
   clientKey: readPath,
   clientAssertionFile: readPath,
@@ -167,8 +168,12 @@ function readIssuer(value: unknown, origin: Origin): string {
 function readRedirect(value: unknown, origin: Origin): string {
   const text = readText(value, origin);
   const url = webUrl(text);
-  if (url?.protocol === 'http:' && isLoopback(url)) return text;
-  throw invalidSetting(origin, 'a plain HTTP address on this machine', 'Write it as http://127.0.0.1:8400/callback.');
+  if (url && isSecure(url)) return text;
+  throw invalidSetting(
+    origin,
+    'an HTTPS URL, or a plain HTTP URL on this machine',
+    'Write it as http://127.0.0.1:8400/callback.',
+  );
 }
 
 /** These parameters can't be set, because they contain a secret or the flows' security checks depend on them. */

@@ -11,8 +11,10 @@ import { withoutSlash } from '../common/url';
 import type { Profile } from '../config/profile';
 import { isRegistered, type Settings, storeOf } from '../config/settings';
 import { createHttp } from '../net/http';
+import type { ClientStatus } from '../oauth/client-status';
+import { clientStatus } from '../oauth/client-status';
 import type { Discovery } from '../oauth/discovery';
-import { isClientUnknown, type RegistrationManagement, register } from '../oauth/register';
+import { type RegistrationManagement, register } from '../oauth/register';
 import { withoutClient } from './inherit';
 import { unsatisfiedSetting } from './same-settings';
 
@@ -48,36 +50,59 @@ export async function knownClient(
   return clientIn(saved, (await emptyIfDamaged(account.read())).login);
 }
 
-/** `wanted` has the flow and, for the browser, the redirect URI. */
-export async function dynamicClient(
+/**
+ * Returns the known client if it is suitable and still exists. `wanted` has the flow and, for the browser, the redirect
+ * URI. With `mayTry`, the client is also returned if its existence is unknown.
+ */
+export async function reusableClient(
   ctx: Context,
+  profile: Profile,
   discovery: Discovery,
   wanted: Settings,
-  known: DynamicClient | undefined,
-): Promise<DynamicClient> {
-  const settingsWith = (clientId: string | undefined, clientAuth: Settings['clientAuth']): Settings => {
-    // A key from the environment belongs to another client.
-    const { clientKey: _key, clientAssertionFile: _assertion, ...rest } = withoutClient(wanted);
-    const redirect = wanted.flow === 'browser' && { redirectUri: wanted.redirectUri };
-    return { ...rest, ...redirect, clientId, registeredClient: clientId, clientAuth };
-  };
+  { known, mayTry }: { known?: DynamicClient; mayTry: boolean },
+): Promise<DynamicClient | undefined> {
+  if (!known || !isSuitable(known, wanted)) return undefined;
+  const settings = withClient(wanted, known.settings.clientId, known.settings.clientAuth);
+  const { state, ...credentials } = await checkClient(ctx, profile, discovery, { ...known, settings });
+  ctx.trace(`The state of the registered client is: ${state}`);
+  return state === 'exists' || (state === 'unknown' && mayTry) ? { settings, ...credentials } : undefined;
+}
 
-  if (known && isSuitable(known, wanted)) {
-    const settings = settingsWith(known.settings.clientId, known.settings.clientAuth);
-    const client = clientOf(ctx, settings, loginWithoutTokens(settings, discovery, known.secret));
-    if (!(await isClientUnknown(client, known.management))) return { ...known, settings };
-    ctx.trace('The provider no longer knows the registered client');
-  }
+/** If the provider has replaced the client's credentials, the profile's current login gets the new ones too. */
+export async function checkClient(
+  ctx: Context,
+  profile: Profile,
+  discovery: Discovery,
+  { settings, secret, management }: DynamicClient,
+): Promise<ClientStatus> {
+  const status = await clientStatus(
+    clientOf(ctx, settings, loginWithoutTokens(settings, discovery, secret)),
+    management,
+  );
+  const isReplaced = status.secret !== secret || status.management?.accessToken !== management?.accessToken;
+  if (!isReplaced || !profile.saved) return status;
+  await (await accountOf(ctx, profile)).locked(async (locked) => {
+    const account = await locked.inStore(storeOf(profile.saved));
+    const { login } = await emptyIfDamaged(account.read());
+    if (login?.server && login.binding.clientId === settings.clientId)
+      await account.saveLogin({ ...login, clientSecret: status.secret, registration: status.management });
+  });
+  return status;
+}
+
+export async function newClient(ctx: Context, discovery: Discovery, wanted: Settings): Promise<DynamicClient> {
   const { requestedScope } = loginWithoutTokens(wanted, discovery);
   const redirectUri = wanted.flow === 'browser' ? wanted.redirectUri : undefined;
-  const { id, method, secret, management } = await register(
-    ctx,
-    createHttp(ctx, wanted.caFile),
-    discovery,
-    requestedScope,
-    redirectUri,
-  );
-  return { settings: settingsWith(id, method), secret, management };
+  const http = createHttp(ctx, wanted.caFile);
+  const { id, method, secret, management } = await register(ctx, http, discovery, requestedScope, redirectUri);
+  return { settings: withClient(wanted, id, method), secret, management };
+}
+
+function withClient(wanted: Settings, clientId: string | undefined, clientAuth: Settings['clientAuth']): Settings {
+  // A key from the environment belongs to another client.
+  const { clientKey: _key, clientAssertionFile: _assertion, ...rest } = withoutClient(wanted);
+  const redirect = wanted.flow === 'browser' && { redirectUri: wanted.redirectUri };
+  return { ...rest, ...redirect, clientId, registeredClient: clientId, clientAuth };
 }
 
 function isSuitable({ settings, secret }: DynamicClient, wanted: Settings): boolean {

@@ -144,10 +144,8 @@ async function warnIfLoginIsAffected(
     (error: unknown) => void ctx.warn(`The login was not checked against the new setting. ${messageOf(error)}`),
   );
   if (!login) return;
-  const command = loginCommand({ ...profile, saved: settings });
-  if (changedSetting(login, settings)) ctx.warn(`A new login is needed for this setting. Run \`${command}\`.`);
+  const command = loginCommand({ ...profile, saved: settings, settings });
+  if (changedSetting(login, settings)) ctx.warn(`A new login is needed for this setting. Run ${command}.`);
   else if (login.server && LOGIN_REQUEST_SETTINGS.includes(key) && !areSameSettings(profile.saved ?? {}, settings))
-    ctx.warn(
-      `The stored login was made without this change, so a new login is needed to apply it. Run \`${command}\`.`,
-    );
+    ctx.warn(`The stored login was made without this change, so a new login is needed to apply it. Run ${command}.`);
 }

@@ -1,43 +1,38 @@
 // `login URL`: finds the settings of a login from an API's URL.
 
-import { discoverFor } from '../account/connect';
 import { bestMatch } from '../account/match-url';
 import type { Context } from '../common/context';
 import { DevloginError } from '../common/errors';
 import { isUnattended } from '../common/flows';
 import { asText, isObject } from '../common/json';
+import { loginAgain } from '../common/login-command';
 import { withoutSlash } from '../common/url';
-import { hostProfileName, isFromApiUrl } from '../config/api-profile';
+import { hostProfileName, isFromApiUrl, unusedName } from '../config/api-profile';
 import type { Profile } from '../config/profile';
 import { profileNames, savedSettings } from '../config/profile';
 import type { Config } from '../config/read';
 import { readSettings, type Settings } from '../config/settings';
-import { createHttp, type Http, secureUrl } from '../net/http';
-import { createAddressGuard } from '../net/zones';
+import { PrivateAddress } from '../net/zones';
 import { type Discovery, NoDiscoveryDocument } from '../oauth/discovery';
 import { IssuerMismatch } from '../oauth/issuer';
-import {
-  covers,
-  invalidMetadata,
-  MANUAL_SETUP_HINT,
-  type ProtectedResource,
-  probeApi,
-  quoted,
-  requireHttpsUrl,
-} from '../oauth/resource';
-import { NonOAuthResponse } from '../oauth/response';
+import { covers, probeApi, quoted, UnusableMetadata } from '../oauth/resource';
 import { presetFor } from '../providers/choose';
+import type { ApiLookup, IssuerSettings } from './api-issuer';
+import {
+  assertIsGivenIssuer,
+  chooseIssuer,
+  discoverThrough,
+  guardedBy,
+  readIssuer,
+  trustedIssuer,
+  unlessAbsent,
+} from './api-issuer';
 import { loginSettings } from './inherit';
 import { isAnotherIssuer } from './same-settings';
 
 export interface ApiLoginSetup {
   settings: Settings;
   discovery: Discovery;
-}
-
-interface GuardedNetwork {
-  http: Http;
-  guard(address: string): Promise<void>;
 }
 
 /** The profile is named after the host, unless an earlier `login URL` made one for this API that now has another name. */
@@ -60,17 +55,6 @@ export async function profileNameFor(ctx: Context, config: Config, address: stri
   );
 }
 
-/** What `login URL` knows while it looks for the API's issuer. */
-interface ApiLookup {
-  ctx: Context;
-  profile: Profile;
-  apiUrl: string;
-  secretGiven: boolean;
-  network: GuardedNetwork;
-  resource: ProtectedResource;
-}
-
-/** Tries three ways to find the issuer: the API's metadata, the URL itself, and the convention of older MCP servers. */
 export async function setUpFromApi(
   ctx: Context,
   profile: Profile,
@@ -78,11 +62,27 @@ export async function setUpFromApi(
   secretGiven: boolean,
 ): Promise<ApiLoginSetup> {
   const savedUrl = profile.saved?.apiUrl;
-  if (savedUrl && withoutSlash(savedUrl) !== withoutSlash(apiUrl)) throw profileTaken(profile, savedUrl);
-  const network = await guardedBy(ctx, new URL(apiUrl), profile.settings);
-  const resource = await probeApi(ctx, network.http, new URL(apiUrl));
-  const lookup = { ctx, profile, apiUrl, secretGiven, network, resource };
+  if (savedUrl && withoutSlash(savedUrl) !== withoutSlash(apiUrl)) throw profileTaken(ctx, profile, savedUrl);
+  try {
+    const network = await guardedBy(ctx, new URL(apiUrl), profile.settings);
+    const resource = await probeApi(ctx, network.http, new URL(apiUrl));
+    return await findIssuer({ ctx, profile, apiUrl, secretGiven, network, resource });
+  } catch (error) {
+    if (!(error instanceof UnusableMetadata || error instanceof PrivateAddress)) throw error;
+    const client = { '--issuer': [profile.given.issuer ?? 'URL'], '--client-id': [profile.given.clientId ?? 'ID'] };
+    const manual = {
+      url: undefined,
+      '--register': undefined,
+      ...client,
+      '--api-url': [apiUrl],
+      '--profile': [profile.name],
+    };
+    throw error.withHint(`${error.hint} If you know the API's issuer, run ${loginAgain(ctx, manual)}.`);
+  }
+}
 
+/** Tries three ways: the API's metadata, the URL itself, and the convention of older MCP servers. */
+async function findIssuer(lookup: ApiLookup): Promise<ApiLoginSetup> {
   const setup = (await fromMetadata(lookup)) ?? (await fromUrlAsIssuer(lookup));
   if (setup) return setup;
   assertMayBeLegacyServer(lookup);
@@ -94,8 +94,8 @@ async function fromMetadata(lookup: ApiLookup): Promise<ApiLoginSetup | undefine
   const { ctx, profile, apiUrl, network } = lookup;
   const { metadata } = lookup.resource;
   if (!metadata || !covers(metadata.resource, new URL(apiUrl))) return undefined;
-  const settings = settingsForApi(lookup, chooseIssuer(profile, metadata.issuers));
-  return withOfflineAccess(profile, settings, await discoverThrough(ctx, network, settings).catch(withoutAdvice));
+  const settings = settingsForApi(lookup, await trustedIssuer(lookup, chooseIssuer(profile, metadata.issuers)));
+  return adaptToIssuer(profile, settings, await discoverThrough(ctx, network, settings).catch(explainMissingDiscovery));
 }
 
 async function fromUrlAsIssuer(lookup: ApiLookup): Promise<ApiLoginSetup | undefined> {
@@ -104,23 +104,38 @@ async function fromUrlAsIssuer(lookup: ApiLookup): Promise<ApiLoginSetup | undef
   // A 401 at the root of a host comes from an API, even if that host is an issuer too.
   if (challenged && new URL(apiUrl).pathname === '/') return undefined;
   const asIssuer = { ...profile.given, issuer: readIssuer(apiUrl) };
-  const discovery = await discoverThrough(ctx, network, asIssuer).catch(unlessAbsent);
+  const discovery = await discoverThrough(ctx, network, asIssuer).catch((error: unknown) => {
+    if (!(error instanceof IssuerMismatch)) return unlessAbsent(error);
+    // A server may give the same document for every path. The URL is then an API, and not the issuer.
+    if (challenged) return undefined;
+    const { issuer, discoveryUrl } = error.accepted;
+    const changes = {
+      url: undefined,
+      '--issuer': [issuer],
+      '--discovery-url': [discoveryUrl],
+      '--profile': [profile.name],
+    };
+    throw error.withHint(
+      `If you trust that issuer, run ${loginAgain(ctx, { ...changes, ...(!profile.given.clientId && { '--register': [] }) })}.`,
+    );
+  });
   if (!discovery) return undefined;
   const isKnownByPreset = presetFor(asIssuer).discovery !== undefined && !challenged;
   if (!discovery.capabilities.discovered && !isKnownByPreset) return undefined;
-  return { settings: inheritedSettings(lookup, chooseIssuer(profile, [apiUrl])), discovery };
+  assertIsGivenIssuer(lookup, asIssuer.issuer);
+  return { settings: inheritedSettings(lookup, { issuer: asIssuer.issuer }), discovery };
 }
 
 function assertMayBeLegacyServer({ apiUrl, resource: { metadata, challenged } }: ApiLookup): void {
   if (metadata) {
     const message = `The metadata of ${apiUrl} is for another resource, ${quoted(metadata.resource)}.`;
     const hint =
-      'No flag gets past this, as the token would be for that other API. If it is the one you mean, log in with its address.';
+      'No flag gets past this, because the token would be for that other API. If you mean that API, log in with its URL.';
     throw new DevloginError('failed', message, hint);
   }
   if (!challenged) {
-    const message = `${apiUrl} asks for no login, publishes no metadata, and is no issuer.`;
-    throw new DevloginError('usage', message, `Check the address. ${MANUAL_SETUP_HINT}`);
+    const message = `${apiUrl} does not ask for a login, publishes no metadata, and is not an issuer.`;
+    throw new UnusableMetadata('usage', message, 'Check the URL.');
   }
 }
 
@@ -128,89 +143,64 @@ function assertMayBeLegacyServer({ apiUrl, resource: { metadata, challenged } }:
 async function fromLegacyServer(lookup: ApiLookup): Promise<ApiLoginSetup> {
   const { ctx, profile, network } = lookup;
   const { origin } = new URL(lookup.apiUrl);
-  const settings = settingsForApi(lookup, profile.given.issuer ?? origin);
+  const settings = settingsForApi(lookup, await legacyIssuer(lookup, origin));
   const discovery = await discoverThrough(ctx, network, settings).catch(unlessAbsent);
-  if (discovery?.capabilities.discovered) return withOfflineAccess(profile, settings, discovery);
+  if (discovery?.capabilities.discovered) return adaptToIssuer(profile, settings, discovery);
 
   const fixed: Settings = {
-    flow: 'browser',
+    flow: settings.deviceEndpoint ? 'device' : 'browser',
     authorizationEndpoint: `${origin}/authorize`,
     tokenEndpoint: `${origin}/token`,
     ...settings,
   };
   const { server, capabilities } = await discoverThrough(ctx, network, fixed);
   const assumed = { ...capabilities, pkce: true, registration: `${origin}/register` };
-  return withOfflineAccess(profile, fixed, { server, capabilities: assumed });
+  return adaptToIssuer(profile, fixed, { server, capabilities: assumed });
+}
+
+/** Such a server names no issuer, so the user may name any. */
+function legacyIssuer(lookup: ApiLookup, origin: string): Promise<IssuerSettings> {
+  const { issuer } = lookup.profile.given;
+  return trustedIssuer(lookup, origin).catch((error: unknown) => {
+    if (issuer && error instanceof DevloginError) return { issuer };
+    throw error;
+  });
 }
 
 /** Discovery for a profile that `login URL` made. Its issuer came from the API, and is trusted no more than the API. */
 export async function rediscover(ctx: Context, settings: Settings, address: string): Promise<Discovery> {
-  return discoverThrough(ctx, await guardedBy(ctx, new URL(address), settings), settings).catch(withoutAdvice);
+  return discoverThrough(ctx, await guardedBy(ctx, new URL(address), settings), settings).catch((error: unknown) => {
+    if (!(error instanceof IssuerMismatch || error instanceof NoDiscoveryDocument)) throw error;
+    throw error.withHint(`To look up the API's issuer again, run ${loginAgain(ctx, { url: [address] })}.`);
+  });
 }
 
-async function guardedBy(ctx: Context, api: URL, { caFile }: Settings): Promise<GuardedNetwork> {
-  const [guard, http] = [await createAddressGuard(api), createHttp(ctx, caFile)];
-  return { guard, http: (request) => guard(request.url).then(() => http(request)) };
+/** The usual hint suggests another issuer, but here the API has named it. */
+function explainMissingDiscovery(error: unknown): never {
+  if (!(error instanceof NoDiscoveryDocument)) throw error;
+  const hint =
+    'If you know its endpoints, add --client-id, --token-endpoint, and --device-endpoint or --authorization-endpoint.';
+  throw new DevloginError('failed', `The API's issuer ${error.message}`, hint);
 }
 
-async function discoverThrough(ctx: Context, { http, guard }: GuardedNetwork, settings: Settings): Promise<Discovery> {
-  const discovery = await discoverFor(ctx, settings, http);
-  const { server, capabilities } = discovery;
-  const registration = capabilities.registration && secureUrl(capabilities.registration, server.issuer).href;
-  for (const address of [...Object.values(server.endpoints), registration]) if (address) await guard(address);
-  return discovery;
-}
-
-/** A web page in place of the document usually counts as an outage. Here it only means that there is no document. */
-function unlessAbsent(error: unknown): undefined {
-  if (error instanceof NoDiscoveryDocument || error instanceof NonOAuthResponse) return undefined;
-  return withoutAdvice(error);
-}
-
-/** The usual hints suggest trusting what was found, but here it comes from an untrusted API. */
-function withoutAdvice(error: unknown): never {
-  if (error instanceof IssuerMismatch)
-    throw new DevloginError('failed', error.message, "No flag gets past this safely. Tell the API's operator.");
-  if (error instanceof NoDiscoveryDocument) throw invalidMetadata(error.message.replace(/\.$/, ''));
-  throw error;
-}
-
-function readIssuer(text: string): string {
-  return readSettings({ issuer: requireHttpsUrl(text, 'issuer') }, () => 'The issuer', '.').issuer ?? '';
-}
-
-/** The issuer that the user or the profile names, if the API lists it, or else the first one listed. */
-function chooseIssuer({ given, saved }: Profile, listed: string[]): string {
-  const [first] = listed;
-  if (!first && given.issuer) return given.issuer;
-  if (!first) throw invalidMetadata('it names no authorization server');
-  const wanted = given.issuer ?? saved?.issuer;
-  if (wanted && listed.some((each) => withoutSlash(each) === wanted)) return wanted;
-  const issuer = readIssuer(first);
-  if (!given.issuer || given.issuer === issuer) return issuer;
-  const hint = `Leave out --issuer or DEVLOGIN_ISSUER. ${MANUAL_SETUP_HINT}`;
-  throw new DevloginError('usage', `The API's issuer is ${issuer}, not ${given.issuer}.`, hint);
-}
-
-function inheritedSettings({ profile, secretGiven }: ApiLookup, issuer: string): Settings {
+function inheritedSettings({ ctx, profile, secretGiven }: ApiLookup, issuer: IssuerSettings): Settings {
   const { saved } = profile;
-  const given = { ...profile.given, issuer };
+  const given = { ...profile.given, ...issuer };
   if (saved && (!saved.issuer || isAnotherIssuer(saved, given)))
-    throw profileTaken(profile, saved.issuer ?? 'another login');
+    throw profileTaken(ctx, profile, saved.issuer ?? 'another login');
   return loginSettings({ ...profile, given }, secretGiven);
 }
 
-function settingsForApi(lookup: ApiLookup, issuer: string): Settings {
-  const { profile, apiUrl: address } = lookup;
+function settingsForApi(lookup: ApiLookup, issuer: IssuerSettings): Settings {
+  const { ctx, profile, apiUrl: address } = lookup;
   const { scopes, metadata } = lookup.resource;
   const settings = inheritedSettings(lookup, issuer);
   const { saved, given } = profile;
   const otherApi = saved && !saved.apiUrl ? (saved.audience ?? saved.resource?.[0]) : undefined;
-  if (otherApi && !covers(otherApi, new URL(address))) throw profileTaken(profile, otherApi);
+  if (otherApi && !covers(otherApi, new URL(address))) throw profileTaken(ctx, profile, otherApi);
   // Naming a scope, as after a 403, adds to those that the login had.
   const usual = given.noDefaultScopes ? [] : [...scopes, ...(given.scope ? (saved?.scope ?? []) : [])];
-  // Entra picks the API by the scope alone.
-  const resource = presetFor(settings).apiByScope ? undefined : (given.resource ?? metadata?.resource ?? address);
+  const resource = given.resource ?? metadata?.resource ?? address;
   const found = readSettings(
     { scope: [...usual, ...(given.scope ?? [])], resource },
     (name) => `The API's ${name}`,
@@ -219,14 +209,22 @@ function settingsForApi(lookup: ApiLookup, issuer: string): Settings {
   return { ...(metadata?.needsDpop && { dpop: true }), ...settings, ...found, apiUrl: address, noDefaultScopes: true };
 }
 
-function withOfflineAccess({ given }: Profile, settings: Settings, discovery: Discovery): ApiLoginSetup {
+/** A provider on its own domain is recognised only by its discovery document, so this comes after discovery. */
+function adaptToIssuer({ given }: Profile, settings: Settings, discovery: Discovery): ApiLoginSetup {
+  const preset = presetFor(discovery.server);
   const addsOffline =
     !given.noDefaultScopes && !isUnattended(settings.flow) && discovery.capabilities.scopes?.includes('offline_access');
   const scope = [...new Set([...(settings.scope ?? []), ...(addsOffline ? ['offline_access'] : [])])];
-  return { settings: { ...settings, scope: scope.length > 0 ? scope : undefined }, discovery };
+  const adapted = {
+    ...settings,
+    scope: scope.length > 0 ? scope : undefined,
+    resource: preset.apiByScope ? given.resource : settings.resource,
+    audience: settings.audience ?? (preset.jwtForAudience && settings.resource?.[0]),
+  };
+  return { settings: adapted, discovery };
 }
 
-function profileTaken({ name }: Profile, owner: string): DevloginError {
-  const hint = `Give another name with --profile, or first run \`devlogin profile remove ${name}\`.`;
+function profileTaken(ctx: Context, { name, config }: Profile, owner: string): DevloginError {
+  const hint = `To keep both, run ${loginAgain(ctx, { '--profile': [unusedName(config, name)] })}. To replace it, first run \`devlogin profile remove ${name}\`.`;
   return new DevloginError('usage', `Profile "${name}" is for ${owner}, and was left as it is.`, hint);
 }

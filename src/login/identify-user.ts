@@ -5,6 +5,7 @@ import { withTokens } from '../account/new-login';
 import { isError, messageOf } from '../common/errors';
 import { isTooDeep, type Json } from '../common/json';
 import { MAX_CLAIM_DEPTH } from '../common/token';
+import { warnOfOtherAudience } from '../oauth/audience';
 import type { Client } from '../oauth/client';
 import { checkIdToken } from '../oauth/id-token';
 import { warnOfMissingScopes } from '../oauth/scopes';
@@ -15,10 +16,11 @@ export async function identifyUser(
   client: Client,
   withoutTokens: Login,
   tokens: TokenResponse,
-  nonce?: string,
+  expected: { nonce?: string; optional?: boolean },
 ): Promise<Login> {
-  const { claims: verified, problem } = tokens.idToken ? await checkIdToken(client, tokens.idToken, { nonce }) : {};
-  const info = await userinfo(client, tokens, verified);
+  const { claims: verified, problem } = tokens.idToken ? await checkIdToken(client, tokens.idToken, expected) : {};
+  if (problem) client.ctx.warn(`Ignoring the ID token: ${problem}.`);
+  const info = await userinfo(client, withoutTokens, tokens, verified);
   const claims = { ...(tokens.user && userClaims(tokens.user)), ...verified, ...info };
   const secrets = [tokens.token.value, tokens.refreshToken, tokens.idToken].filter((secret) => secret !== undefined);
   const shown = Object.entries(claims).filter(([name, value]) => isShowable(name, value, secrets));
@@ -29,6 +31,7 @@ export async function identifyUser(
     noUserinfo: info ? undefined : true,
   };
   warnOfMissingScopes(client, withoutTokens.target.scope, tokens.token.scope);
+  warnOfOtherAudience(client, withoutTokens.target, tokens.token);
   return withTokens(login, { ...tokens, idToken: verified && tokens.idToken });
 }
 
@@ -39,7 +42,12 @@ function isShowable(name: string, value: unknown, secrets: string[]): boolean {
   return !secrets.some((secret) => text.includes(secret));
 }
 
-async function userinfo(client: Client, tokens: TokenResponse, verified: Json | undefined): Promise<Json | undefined> {
+async function userinfo(
+  client: Client,
+  login: Login,
+  tokens: TokenResponse,
+  verified: Json | undefined,
+): Promise<Json | undefined> {
   if (!client.server.endpoints.userinfo) return undefined;
   try {
     const claims = await requestUserinfo(client, tokens.token);
@@ -47,8 +55,10 @@ async function userinfo(client: Client, tokens: TokenResponse, verified: Json | 
     client.ctx.warn('Ignoring the user info: it is about another subject than the ID token.');
   } catch (error) {
     if (!isError(error, 'failed', 'unavailable')) throw error;
-    // With an ID token, the user is known anyway.
-    client.ctx[verified ? 'trace' : 'warn'](`No user info. ${messageOf(error)}`);
+    // With an ID token, the user is known anyway. Without the openid scope, a standard endpoint is right to refuse.
+    const wasExpected =
+      login.requestedScope.includes('openid') || client.preset.endpoints?.userinfo || login.binding.endpoints.userinfo;
+    client.ctx[wasExpected && !verified ? 'warn' : 'trace'](`No user info. ${messageOf(error)}`);
   }
   return undefined;
 }

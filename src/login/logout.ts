@@ -23,7 +23,7 @@ export interface LogoutOptions {
 
 /** The result for one stored login, which has been deleted. */
 export interface LogoutResult {
-  revoked: boolean;
+  revoked: 'all' | 'refresh token' | 'nothing';
   /** Why it was not revoked, or what else the revocation did. */
   detail?: string;
 }
@@ -66,7 +66,7 @@ async function revokeAndDelete(
     const { login } = await account.read();
     if (login) {
       const adjusted = withFlags(account.profile, login, options.flags);
-      result = options.noRevoke ? { revoked: false } : await revokeLogin(ctx, account.profile, adjusted);
+      result = options.noRevoke ? { revoked: 'nothing' } : await revokeLogin(ctx, account.profile, adjusted);
     }
   } catch (error) {
     if (!(error instanceof DamagedRecord)) throw error;
@@ -88,7 +88,9 @@ function withFlags({ name, saved }: Profile, login: Login, { revocationEndpoint,
     refuse(`The ${changed} is not the one that profile "${name}" logged in with.`);
   if (flagsOfAnotherFlow(login, flags).length > 0) refuse(`Profile "${name}" logged in with the ${login.flow} flow.`);
   if (!server)
-    return revocationEndpoint ? refuse('A pasted token is never sent anywhere, even to --revocation-endpoint.') : login;
+    return revocationEndpoint
+      ? refuse('A pasted token has no client, so it cannot be revoked at --revocation-endpoint.')
+      : login;
   const endpoints = { ...server.endpoints, revocation: revocationEndpoint ?? server.endpoints.revocation };
   return { ...login, server: { ...server, provider: flags.provider ?? server.provider, endpoints } };
 }
@@ -97,7 +99,7 @@ async function revokeLogin(ctx: Context, profile: Profile, login: Login): Promis
   const { server, refreshToken } = login;
   if (!server) return notRevoked('A pasted token can be revoked only where you got it.');
   const client = clientOf(ctx, profile.settings, login);
-  const { page: revokePage, warning: revokeWarning, by: revokeBy } = client.preset.revocation ?? {};
+  const { page: revokePage, warning: revokeWarning, by: revokeBy, onlyRefreshTokens } = client.preset.revocation ?? {};
   const page = revokePage
     ? ` You can do it at ${expand(client.preset, revokePage, server.issuer, login.binding.clientId)}`
     : '';
@@ -107,8 +109,11 @@ async function revokeLogin(ctx: Context, profile: Profile, login: Login): Promis
     (token) => token !== undefined,
   );
   const revokesGrant = refreshToken !== undefined && !revokeBy;
+  const staysValid = "This provider can't revoke an access token, so that token stays valid until it expires.";
+  if (onlyRefreshTokens && !revokesGrant) return notRevoked(staysValid);
   try {
     if (revokesGrant) await revoke(client, refreshToken, 'refresh_token');
+    if (onlyRefreshTokens) return { revoked: 'refresh token', detail: staysValid };
     const revocations = accessTokens.map((token) => revoke(client, token.value, 'access_token'));
     // With the grant gone, many providers refuse these as unknown or unsupported.
     await (revokesGrant ? Promise.allSettled(revocations) : Promise.all(revocations));
@@ -117,10 +122,10 @@ async function revokeLogin(ctx: Context, profile: Profile, login: Login): Promis
     return notRevoked(error.message + page);
   }
   return revokesGrant || accessTokens.length > 0
-    ? { revoked: true, detail: revokeWarning }
+    ? { revoked: 'all', detail: revokeWarning }
     : notRevoked(`There was no access token to revoke.${page}`);
 }
 
 function notRevoked(detail: string): LogoutResult {
-  return { revoked: false, detail };
+  return { revoked: 'nothing', detail };
 }

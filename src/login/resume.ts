@@ -6,12 +6,13 @@ import type { PendingLogin } from '../account/login';
 import { dropPending, findPending, notApproved, pendingProfiles, storeWithPending } from '../account/pending';
 import type { LoginRecord } from '../account/record';
 import { emptyIfDamaged } from '../account/record';
-import { assertUsable, requireLogin } from '../account/require-login';
+import { assertUsable, notLoggedIn, requireLogin } from '../account/require-login';
 import { selectProfile } from '../account/select-profile';
 import type { Context } from '../common/context';
 import { DevloginError, isError } from '../common/errors';
+import { formatLoginCommand, loginAgain } from '../common/login-command';
 import type { Profile, Selection } from '../config/profile';
-import { loginCommand, namedProfile, openProfile } from '../config/profile';
+import { namedProfile, openProfile, profileArgument } from '../config/profile';
 import type { Settings } from '../config/settings';
 import { flagOf, storeOf } from '../config/settings';
 import { InvalidRedirectUrl } from '../oauth/grants/pasted-redirect';
@@ -32,7 +33,11 @@ export async function profileToResume(ctx: Context, selection: Selection): Promi
   const waiting = pendingProfiles(profile.config);
   if (namedProfile(ctx, selection) || waiting.length === 0 || waiting.includes(profile.name)) return profile;
   if (waiting.length === 1) return openProfile(ctx, { ...selection, profile: waiting[0] });
-  throw new DevloginError('usage', `Several logins are pending: ${waiting.join(', ')}.`, 'Name one with --profile.');
+  throw new DevloginError(
+    'usage',
+    `Several logins are pending: ${waiting.join(', ')}.`,
+    `Name one, as in ${loginAgain(ctx, { '--profile': waiting.slice(0, 1) })}.`,
+  );
 }
 
 export async function resumeLogin(
@@ -91,7 +96,8 @@ export async function stepStoredLogin(
     const pending = account && (await emptyIfDamaged(account.read())).pending;
     if (!account || !pending) return { state: 'absent' };
     try {
-      return await stepLogin(ctx, pending, storageIn(ctx, account), input);
+      const asStarted = withArgumentsOf(ctx, account.profile, pending);
+      return await stepLogin(asStarted, pending, storageIn(asStarted, account), input);
     } catch (error) {
       if (!endsLogin(error)) throw error;
       const { code, message, hint } = error;
@@ -101,6 +107,15 @@ export async function stepStoredLogin(
       return { state: 'failed', error };
     }
   }, whileWaiting);
+}
+
+/** A hint to start again repeats the command that started the login, not the one that is resuming it. */
+function withArgumentsOf(
+  ctx: Context,
+  profile: Profile,
+  { loginArguments = { '--no-wait': [] } }: PendingLogin,
+): Context {
+  return { ...ctx, loginArguments: { ...loginArguments, ...profileArgument(profile) } };
 }
 
 /** A network failure or a wrongly pasted URL leaves the login pending. */
@@ -114,12 +129,12 @@ function storageIn(ctx: Context, account: LockedStoredAccount): PendingStorage {
     update: account.savePending,
     uninterrupted: ctx.uninterrupted,
     async readApiKey(url) {
-      throw apiKeyPageError(url, loginCommand(account.profile, `--with-token --store ${account.store}`));
+      throw apiKeyPageError(url, account.profile, account.store);
     },
     // The pending login is deleted last. After a crash before the config is written, the next process finishes it.
     async complete(pending, validated) {
       const login = validated ?? (await account.read()).login;
-      if (!login) throw new DevloginError('login-needed', 'The pending login is gone.', 'Run `devlogin login` again.');
+      if (!login) throw new DevloginError('login-needed', 'The pending login is gone.', `Run ${loginAgain(ctx)}.`);
       const record: Required<LoginRecord> = { login, pending: { ...pending, status: { state: 'saved' } } };
       const completed = await saveWithProfile(ctx, account, pending.settings, record);
       await dropPending(account);
@@ -134,11 +149,18 @@ async function completedElsewhere(ctx: Context, { name }: Profile, seen?: Pendin
   const account = await accountOf(ctx, profile, storeOf(profile.saved));
   const { login } = await readIfSaved(account);
   if (seen && (login?.token?.obtainedAt ?? 0) < seen.startedAt) {
-    const hint = 'Start again with `devlogin login … --no-wait`.';
-    throw new DevloginError('denied', 'The pending login has ended in another process, unapproved.', hint);
+    const hint = `To start again, run ${loginAgain(withArgumentsOf(ctx, profile, seen))}.`;
+    throw new DevloginError(
+      'denied',
+      'The pending login was denied or has expired, and another process has reported that.',
+      hint,
+    );
   }
   if (!login) {
-    const hint = 'Start one with `devlogin login … --no-wait`.';
+    const start = { ...ctx.loginArguments, '--resume': undefined, '--timeout': undefined, '--no-wait': [] };
+    const hint = ctx.loginArguments.url?.length
+      ? `Run ${formatLoginCommand(start)}.`
+      : notLoggedIn({ ...profile, loginArguments: start }).hint;
     throw new DevloginError('login-needed', `Profile "${name}" has no pending login.`, hint);
   }
   assertUsable(ctx, profile, requireLogin(profile, login));

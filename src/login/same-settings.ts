@@ -44,6 +44,7 @@ function withDefaults(settings: Settings): Settings {
   return {
     noDefaultScopes: false,
     dpop: false,
+    par: false,
     param: {},
     ...settings,
     flow: flowOf(settings),

@@ -6,9 +6,12 @@ import { loginWithoutTokens, withSubject, withTokens } from '../account/new-logi
 import type { Context } from '../common/context';
 import { DevloginError, isError } from '../common/errors';
 import type { Flow } from '../common/flows';
+import { loginAgain } from '../common/login-command';
 import { withoutSlash } from '../common/url';
-import { loginCommand, type Profile } from '../config/profile';
+import { isFromApiUrl } from '../config/api-profile';
+import type { Profile } from '../config/profile';
 import { isRegistered, type Settings } from '../config/settings';
+import { warnOfOtherAudience } from '../oauth/audience';
 import { type Client, endpoint } from '../oauth/client';
 import { chooseMethod } from '../oauth/client-auth';
 import type { Discovery } from '../oauth/discovery';
@@ -18,7 +21,7 @@ import { listenForRedirect, type RedirectListener } from '../oauth/grants/redire
 import { requestClientToken } from '../oauth/grants/unattended';
 import type { TokenParameters } from '../oauth/token-parameters';
 import { presetFor } from '../providers/choose';
-import { type DynamicClient, dynamicClient, knownClient } from './dynamic-client';
+import { checkClient, type DynamicClient, knownClient, newClient, reusableClient } from './dynamic-client';
 import { rediscover } from './from-api';
 
 /** How long a browser login stays open: while devlogin waits, and when an agent passes its URL on to the user. */
@@ -30,7 +33,8 @@ export interface LoginPlan {
   secret?: string;
   /** Set by `login URL`, which has run discovery already. */
   discovery?: Discovery;
-  registers: boolean;
+  /** With `if-needed`, a client that devlogin registered earlier may be tried without evidence that it still exists. */
+  registers: 'no' | 'if-needed' | 'requested';
   /** The pending login is kept in the store, so that `login --resume` can finish it. */
   storesPending: boolean;
 }
@@ -43,23 +47,40 @@ export interface StartedLogin {
 
 export async function startLogin(ctx: Context, plan: LoginPlan): Promise<StartedLogin> {
   const discovery = await discoveryFor(ctx, plan);
-  const known = plan.registers ? await knownClient(ctx, plan.profile, discovery) : undefined;
-  const choosesFlow = plan.registers || plan.discovery !== undefined;
-  const named = plan.settings.flow ?? known?.settings.flow;
+  const known = plan.registers === 'no' ? undefined : await knownClient(ctx, plan.profile, discovery);
+  const choosesFlow = plan.registers !== 'no' || plan.discovery !== undefined;
+  const named = plan.settings.flow ?? flowOfEndpoints(plan.settings, discovery, choosesFlow) ?? known?.settings.flow;
   const startAs = (flow: Flow | undefined): Promise<StartedLogin> =>
     startFlow(ctx, { ...plan, settings: flow ? { ...plan.settings, flow } : plan.settings }, discovery, known);
+  if (named || !choosesFlow) return startAs(named);
 
-  if (named || !choosesFlow) return startAs(named).catch((error: unknown) => suggestRegistering(plan, error));
   const { server, capabilities } = discovery;
   const hasDeviceFlow = server.endpoints.device && (capabilities.grants?.includes(DEVICE_GRANT) ?? true);
-  if (!hasDeviceFlow) return startAs('browser');
   try {
-    return await startAs('device');
+    if (hasDeviceFlow) return await startAs('device');
   } catch (error) {
     if (!isError(error, 'failed') || !server.endpoints.authorization) throw error;
-    ctx.warn(`Going on in the browser. ${error.message}`);
-    return startAs('browser');
+    ctx.warn(`Using the browser flow instead of the device flow. ${error.message}`);
   }
+  assertHasPkce(ctx, plan, discovery);
+  return startAs('browser');
+}
+
+/** An endpoint that the user gives shows which flow is meant. A plain `login` prefers the device flow if there is one. */
+function flowOfEndpoints(settings: Settings, { server }: Discovery, choosesFlow: boolean): Flow | undefined {
+  if (settings.deviceEndpoint) return choosesFlow ? 'device' : undefined;
+  return settings.authorizationEndpoint && (choosesFlow || !server.endpoints.device) ? 'browser' : undefined;
+}
+
+/** For an issuer that an API has named, only the user may decide to rely on PKCE that the issuer does not list. */
+function assertHasPkce(ctx: Context, plan: LoginPlan, { server, capabilities }: Discovery): void {
+  endpoint(server, 'authorization');
+  if (!plan.discovery || !plan.settings.apiUrl || capabilities.pkce || presetFor(server).hasPkce) return;
+  throw new DevloginError(
+    'failed',
+    `${server.issuer} does not offer PKCE in its metadata. PKCE keeps a stolen authorization code from being used.`,
+    `If you know that it supports PKCE, or accept the risk, run ${loginAgain(ctx, { '--flow': ['browser'] })}.`,
+  );
 }
 
 /** A flow that needs no user gets its token with one request, and is never pending. */
@@ -68,6 +89,7 @@ export async function loginUnattended(ctx: Context, plan: LoginPlan): Promise<Lo
   const login = loginWithoutTokens(settings, await discoveryFor(ctx, plan), secret);
   const client = clientFor(ctx, { settings, login });
   const token = await requestClientToken(client, parametersOf(login, settings));
+  warnOfOtherAudience(client, login.target, token);
   return withTokens(withSubject(login, client), { token });
 }
 
@@ -88,47 +110,84 @@ async function startFlow(
   discovery: Discovery,
   known: DynamicClient | undefined,
 ): Promise<StartedLogin> {
-  const { server, capabilities } = discovery;
-  const inBrowser = plan.settings.flow === 'browser';
-  // A missing endpoint is reported now, before a client is registered or the user approves anything.
-  endpoint(server, inBrowser ? 'authorization' : 'device');
-  endpoint(server, 'token');
-  if (inBrowser && plan.discovery && plan.settings.apiUrl && !capabilities.pkce) {
-    const hint =
-      'Its operator must list S256 in code_challenge_methods_supported. If it has the device flow, use --flow device.';
-    throw new DevloginError(
-      'failed',
-      `${server.issuer} does not offer PKCE, which keeps a stolen code from being used.`,
-      hint,
-    );
-  }
-
-  const listener = inBrowser ? await listen(plan, discovery, known) : undefined;
+  assertHasEndpoints(ctx, plan.settings, discovery);
+  const listener = plan.settings.flow === 'browser' ? await listen(plan, discovery, known) : undefined;
+  const request = async (client: DynamicClient): Promise<StartedLogin> => ({
+    pending: await requestApproval(ctx, plan, discovery, client, listener?.uri),
+    listener,
+  });
   try {
-    const wanted = {
-      ...plan.settings,
-      issuer: plan.settings.issuer ?? withoutSlash(server.issuer),
-      redirectUri: listener?.uri,
-    };
-    const { settings, secret, management }: DynamicClient = plan.registers
-      ? await dynamicClient(ctx, discovery, wanted, known)
-      : plan;
-    const login = { ...loginWithoutTokens(settings, discovery, secret), registration: management };
-    const client = clientFor(ctx, { settings, login });
-    chooseMethod(client);
-
-    const common = { status: { state: 'waiting' }, settings, login, startedAt: ctx.now() } as const;
-    if (!listener) {
-      const device = await requestCode(client, capabilities, parametersOf(login, settings));
-      return { pending: { ...common, request: { flow: 'device', device }, expiresAt: device.shown.expiresAt } };
+    if (plan.registers === 'no') {
+      if (listener) await assertNotDeleted(ctx, plan, discovery);
+      return await request(plan);
     }
-    const browser = await requestAuthorization(client, capabilities, parametersOf(login, settings), listener.uri);
-    const expiresAt = ctx.now() + BROWSER_WAIT_MS[plan.storesPending ? 'inStore' : 'inMemory'];
-    return { pending: { ...common, request: { flow: 'browser', browser }, expiresAt }, listener };
+    const issuer = plan.settings.issuer ?? withoutSlash(discovery.server.issuer);
+    const wanted = { ...plan.settings, issuer, redirectUri: listener?.uri };
+    // In the device flow, the request for a code shows whether the client exists.
+    const mayTry = !listener && plan.registers === 'if-needed';
+    const reusable = await reusableClient(ctx, plan.profile, discovery, wanted, { known, mayTry });
+    try {
+      if (reusable) return await request(reusable);
+    } catch (error) {
+      if (!isError(error, 'failed')) throw error;
+      ctx.trace(`The registered client was refused. ${error.message}`);
+    }
+    return await request(await newClient(ctx, discovery, wanted));
   } catch (error) {
     listener?.close();
     throw error;
   }
+}
+
+/** A missing endpoint is reported before a client is registered or the user approves anything. */
+function assertHasEndpoints(ctx: Context, { flow, par }: Settings, { server }: Discovery): void {
+  endpoint(server, flow === 'browser' ? 'authorization' : 'device');
+  endpoint(server, 'token');
+  if (par && flow !== 'browser') ctx.warn('Ignoring --par, which applies only with --flow browser.');
+  if (!par || flow !== 'browser' || server.endpoints.par) return;
+  const hint = 'Leave out --par. If the profile has saved it, run `devlogin profile unset par` with that --profile.';
+  throw new DevloginError('usage', `${server.issuer} offers no pushed authorization request endpoint.`, hint);
+}
+
+async function assertNotDeleted(ctx: Context, plan: LoginPlan, discovery: Discovery): Promise<void> {
+  if (!isRegistered(plan.settings) || (await checkClient(ctx, plan.profile, discovery, plan)).state !== 'deleted')
+    return;
+  const hint = `To register a new one, run ${loginAgain(ctx, { '--register': [] })}.`;
+  throw new DevloginError('failed', 'The provider no longer knows the client that devlogin registered.', hint);
+}
+
+/** Requests a device code or, with a `redirectUri`, builds the authorization request. */
+async function requestApproval(
+  ctx: Context,
+  { profile, storesPending }: LoginPlan,
+  discovery: Discovery,
+  { settings, secret, management }: DynamicClient,
+  redirectUri: string | undefined,
+): Promise<PendingLogin> {
+  const login = { ...loginWithoutTokens(settings, discovery, secret), registration: management };
+  const client = clientFor(ctx, { settings, login });
+  chooseMethod(client);
+  const userScopes = isFromApiUrl(profile.name, settings) ? (profile.given.scope ?? []) : login.requestedScope;
+  const common = {
+    status: { state: 'waiting' },
+    settings,
+    login,
+    loginArguments: ctx.loginArguments,
+    isIdTokenOptional: !userScopes.includes('openid'),
+    startedAt: ctx.now(),
+  } as const;
+  if (!redirectUri) {
+    const device = await requestCode(client, discovery.capabilities, parametersOf(login, settings));
+    return { ...common, request: { flow: 'device', device }, expiresAt: device.shown.expiresAt };
+  }
+  const browser = await requestAuthorization(
+    client,
+    discovery.capabilities,
+    parametersOf(login, settings),
+    redirectUri,
+  );
+  const expiresAt = ctx.now() + BROWSER_WAIT_MS[storesPending ? 'inStore' : 'inMemory'];
+  return { ...common, request: { flow: 'browser', browser }, expiresAt };
 }
 
 /** A client that devlogin registered has a fixed port. If that port is busy, a new client is registered with another. */
@@ -137,7 +196,7 @@ function listen(
   { server }: Discovery,
   known: DynamicClient | undefined,
 ): Promise<RedirectListener> {
-  if (!registers) return listenForRedirect(settings.redirectUri ?? presetFor(server).browser?.redirectUri);
+  if (registers === 'no') return listenForRedirect(settings.redirectUri ?? presetFor(server).browser?.redirectUri);
   const chosen = profile.given.redirectUri;
   return chosen
     ? listenForRedirect(chosen)
@@ -146,10 +205,4 @@ function listen(
 
 function parametersOf(login: Login, { param }: Settings): TokenParameters {
   return { ...login.target, scope: login.requestedScope, param };
-}
-
-function suggestRegistering({ profile, settings, registers }: LoginPlan, error: unknown): never {
-  if (registers || !isRegistered(settings) || !isError(error, 'failed', 'usage')) throw error;
-  const hint = `The registered client may be stale: run \`${loginCommand(profile, '--register')}\`.`;
-  throw new DevloginError(error.code, error.message, hint);
 }

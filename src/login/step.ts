@@ -5,16 +5,21 @@ import { delayBeforePoll, pollDelay } from '../account/pending';
 import type { Context } from '../common/context';
 import { DevloginError } from '../common/errors';
 import { isObject } from '../common/json';
+import { formatLoginCommand, loginAgain } from '../common/login-command';
 import { duration } from '../common/text';
 import { describeToken } from '../common/token';
+import type { Profile } from '../config/profile';
+import { profileArgument } from '../config/profile';
+import { isRegistered } from '../config/settings';
 import { secureUrl } from '../net/http';
 import type { BrowserRequest } from '../oauth/grants/authorization-code';
 import type { DeviceAuthorization } from '../oauth/grants/device';
 import type { ApprovedPoll } from '../oauth/grants/device-poll';
 import { pollOnce } from '../oauth/grants/device-poll';
-import { NEW_CODE_HINT } from '../oauth/request-error';
+import { newCodeHint } from '../oauth/request-error';
 import type { TokenResponse } from '../oauth/token-response';
 import { apiKeyPageIn, hasToken, readTokenResponse } from '../oauth/token-response';
+import type { StoreKind } from '../store/store';
 import { identifyUser } from './identify-user';
 import type { ExchangeCode } from './redirect';
 import type { CompletedLogin } from './save';
@@ -67,7 +72,7 @@ export async function stepLogin(
     case 'approved':
       return validateAndSave(ctx, pending, status.tokens, storage);
     case 'waiting':
-      if (ctx.now() >= pending.expiresAt) throw expiredError(pending, input.outage);
+      if (ctx.now() >= pending.expiresAt) throw expiredError(ctx, pending, input.outage);
       return request.flow === 'device'
         ? pollIfDue(ctx, pending, request, storage, input)
         : exchangeRedirect(ctx, pending, request.browser, storage, input);
@@ -129,7 +134,10 @@ async function validateAndSave(
   storage: PendingStorage,
 ): Promise<Step> {
   const nonce = pending.request.flow === 'browser' ? pending.request.browser.nonce : undefined;
-  const login = await identifyUser(clientFor(ctx, pending), pending.login, tokens, nonce);
+  const login = await identifyUser(clientFor(ctx, pending), pending.login, tokens, {
+    nonce,
+    optional: pending.isIdTokenOptional,
+  });
   return { state: 'done', completed: await storage.complete(pending, login) };
 }
 
@@ -144,12 +152,15 @@ async function tokensFrom(
   return { token: describeToken(key, ctx.now()), user: isObject(user) ? user : undefined };
 }
 
-export function expiredError({ request, startedAt, expiresAt }: PendingLogin, outage?: DevloginError): DevloginError {
+export function expiredError(ctx: Context, pending: PendingLogin, outage?: DevloginError): DevloginError {
+  const { request, settings, startedAt, expiresAt } = pending;
   if (request.flow === 'device') {
     const message = `The code expired before it was approved.${describeOutage(outage)}`;
-    return new DevloginError('denied', message, NEW_CODE_HINT);
+    return new DevloginError('denied', message, newCodeHint(clientFor(ctx, pending)));
   }
-  const hint = `If it showed an error, check that the redirect URI ${request.browser.redirectUri} is registered for the client. Then run \`devlogin login\` again.`;
+  const hint = isRegistered(settings)
+    ? `To try again, run ${loginAgain(ctx, { '--register': [] })}.`
+    : `If it showed an error, check that the client has the redirect URI ${request.browser.redirectUri}. Then run ${loginAgain(ctx)}.`;
   return new DevloginError('denied', `The browser did not come back within ${duration(expiresAt - startedAt)}.`, hint);
 }
 
@@ -157,10 +168,11 @@ export function describeOutage(outage: DevloginError | undefined): string {
   return outage ? ` The last poll failed: ${outage.message}` : '';
 }
 
-export function apiKeyPageError(url: string, command: string): DevloginError {
+export function apiKeyPageError(url: string, profile: Profile, store: StoreKind): DevloginError {
+  const command = formatLoginCommand({ '--with-token': [], '--store': [store], ...profileArgument(profile) });
   return new DevloginError(
     'login-needed',
-    `Approved, but this provider sends no token. Copy a key from ${url}`,
-    `Pipe the key to \`${command}\`.`,
+    `The login is approved, but this provider sends no token. Copy a key from ${url}`,
+    `Pipe the key to ${command}.`,
   );
 }

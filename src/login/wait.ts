@@ -4,6 +4,7 @@ import type { PendingLogin } from '../account/login';
 import { pollDelay } from '../account/pending';
 import type { Context } from '../common/context';
 import { DevloginError } from '../common/errors';
+import { loginAgain } from '../common/login-command';
 import type { Profile } from '../config/profile';
 import type { BrowserRequest } from '../oauth/grants/authorization-code';
 import type { RedirectListener } from '../oauth/grants/redirect-listener';
@@ -86,7 +87,7 @@ export async function waitInMemory(
   ctx: Context,
   profile: Profile,
   { pending, listener }: StartedLogin,
-  { input, readApiKey }: Pick<WaitOptions, 'input'> & Pick<PendingStorage, 'readApiKey'>,
+  { readApiKey, ...options }: Pick<WaitOptions, 'input' | 'endsWithInput'> & Pick<PendingStorage, 'readApiKey'>,
 ): Promise<CompletedLogin> {
   const first = firstStep(ctx, pending);
   let current = first.pending;
@@ -100,7 +101,9 @@ export async function waitInMemory(
     complete: ({ settings }, login = pending.login) => saveNewLogin(ctx, profile, settings, login),
   };
   const takeStep: TakeStep = (stepInput) => stepLogin(ctx, current, storage, stepInput);
-  const last = await waitForLogin(ctx, first, takeStep, { deadline: Number.POSITIVE_INFINITY, listener, input });
-  if (last.state === 'waiting') throw expiredError(last.pending);
-  return last.completed;
+  const last = await waitForLogin(ctx, first, takeStep, { deadline: Number.POSITIVE_INFINITY, listener, ...options });
+  if (last.state === 'done') return last.completed;
+  if (!options.endsWithInput) throw expiredError(ctx, last.pending);
+  const hint = `Run the command on a terminal, or log in in two steps with ${loginAgain(ctx, { '--no-wait': [] })}.`;
+  throw new DevloginError('usage', 'With an HTTPS redirect URI, the URL must be pasted, and stdin gave none.', hint);
 }

@@ -1,4 +1,5 @@
 // Opens the connection for every request: directly or through an outbound proxy, and then with TLS.
+
 import { once } from 'node:events';
 import { type IncomingMessage, request } from 'node:http';
 import type { Socket } from 'node:net';
@@ -6,6 +7,7 @@ import type { Context } from '../common/context';
 import { DevloginError } from '../common/errors';
 import { bareHost } from '../common/url';
 import { networkError, proxyRefusal, UntrustedCertificate } from './network-error';
+import type { OutboundProxy } from './outbound-proxy';
 import { proxyFor } from './outbound-proxy';
 import { connectTcp } from './tcp';
 
@@ -28,15 +30,25 @@ export async function withConnection<T>(
     const limit = new AbortController();
     const timer = setTimeout(() => limit.abort(), limitMs);
     let connected = false;
+    let handshakeWith: URL | undefined;
+    async function withTls(socket: Socket, to: URL): Promise<Socket> {
+      if (!trust || to.protocol !== 'https:') return socket;
+      handshakeWith = to;
+      const secure = await trust.startTls(socket, to);
+      handshakeWith = undefined;
+      return secure;
+    }
     try {
-      const socket = await connectTo(url, proxy, trust?.startTls, limit.signal);
+      const socket = await connectTo(url, proxy, withTls, limit.signal);
       connected = true;
       return await use(socket);
     } catch (error) {
       const timeLimit = limit.signal.aborted ? limitMs : undefined;
       // Aborting closes any socket that is still open.
       limit.abort();
-      throw error instanceof DevloginError ? error : networkError(error, { url, proxy, connected, timeLimit });
+      throw error instanceof DevloginError
+        ? error
+        : networkError(error, { url, proxy, handshakeWith, connected, timeLimit });
     } finally {
       clearTimeout(timer);
     }
@@ -53,25 +65,23 @@ export async function withConnection<T>(
 
 async function connectTo(
   url: URL,
-  proxy: URL | undefined,
-  startTls: StartTls | undefined,
+  proxy: OutboundProxy | undefined,
+  withTls: StartTls,
   signal: AbortSignal,
 ): Promise<Socket> {
-  const withTls = (socket: Socket, to: URL): Socket | Promise<Socket> =>
-    startTls && to.protocol === 'https:' ? startTls(socket, to) : socket;
   const firstHop = proxy ?? url;
   const socket = await withTls(await connectTcp(bareHost(firstHop), portOf(firstHop), signal), firstHop);
   return proxy ? withTls(await tunnel(socket, proxy, url), url) : socket;
 }
 
-async function tunnel(socket: Socket, proxy: URL, url: URL): Promise<Socket> {
+async function tunnel(socket: Socket, proxy: OutboundProxy, url: URL): Promise<Socket> {
   const target = `${url.hostname}:${portOf(url)}`;
   const credentials = Buffer.from(decodeURIComponent(`${proxy.username}:${proxy.password}`)).toString('base64');
   const authorization = proxy.username || proxy.password ? { 'proxy-authorization': `Basic ${credentials}` } : {};
   const headers = { host: target, connection: 'keep-alive', ...authorization };
   const connectRequest = request({ method: 'CONNECT', path: target, headers, createConnection: () => socket }).end();
-  const [{ statusCode = 0 }] = (await once(connectRequest, 'connect')) as [IncomingMessage];
-  if (statusCode !== 200) throw proxyRefusal(url, proxy, statusCode);
+  const [{ statusCode = 0, headers: answer }] = (await once(connectRequest, 'connect')) as [IncomingMessage];
+  if (statusCode !== 200) throw proxyRefusal(url, proxy, statusCode, answer['proxy-authenticate']);
   return socket;
 }
 

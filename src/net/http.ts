@@ -113,9 +113,17 @@ export async function getPublic(ctx: Context, http: Http, url: string, redirects
   return redirectsToLoopback ? response : getPublic(ctx, http, next.href, redirects - 1);
 }
 
-/** Returns the delay in milliseconds from a response's Retry-After header, or 0 if there is none. */
-export function retryAfter(ctx: Context, { headers }: HttpResponse): number {
-  const value = headers['retry-after'] ?? '';
+/** Returns the delay in milliseconds that a response asks for, or 0 if there is none. */
+export function retryAfter(ctx: Context, response: HttpResponse): number {
+  const value = response.headers['retry-after'] ?? '';
   const wait = /^\d+$/.test(value) ? Number(value) * 1000 : Date.parse(value) - ctx.now();
-  return Math.min(Math.max(wait || 0, 0), Number.MAX_SAFE_INTEGER);
+  return Math.min(Math.max(wait || untilRateLimitReset(ctx, response), 0), Number.MAX_SAFE_INTEGER);
+}
+
+/** Okta (X-Rate-Limit-Reset) and Auth0 (X-RateLimit-Reset) give a time in seconds since 1970, by their own clocks. */
+function untilRateLimitReset(ctx: Context, { status, headers }: HttpResponse): number {
+  const header = (name: string): number => Number(headers[`x-rate-limit-${name}`] ?? headers[`x-ratelimit-${name}`]);
+  // Both send these headers with every response, including Auth0's slow_down, which also has status 429.
+  if (status !== 429 || header('remaining') > 0) return 0;
+  return header('reset') * 1000 - (Date.parse(headers.date ?? '') || ctx.now()) || 0;
 }

@@ -1,5 +1,8 @@
 import { DevloginError, messageOf, systemCode } from '../common/errors';
 import { duration } from '../common/text';
+import type { OutboundProxy } from './outbound-proxy';
+import type { Attempt } from './tls-error';
+import { describeTlsError } from './tls-error';
 
 /**
  * No response arrived. `layer` is where the failure happened, and `delivery` is what happened to the request:
@@ -21,71 +24,72 @@ export class Unreachable extends DevloginError {
 /** The server's certificate was issued by an unknown certificate authority. */
 export class UntrustedCertificate extends Unreachable {}
 
-interface Attempt {
-  url: URL;
-  proxy?: URL;
-  connected: boolean;
-  /** The time limit in milliseconds, if the attempt timed out. */
-  timeLimit?: number;
-}
-
-const UNKNOWN_AUTHORITY = /CERT|SELF_SIGNED|UNABLE_TO_VERIFY|INVALID_CA/;
-
-const CONNECT_ERRORS: Record<string, string> = {
-  ENOTFOUND: 'DNS does not know that name',
-  EAI_AGAIN: 'the DNS lookup failed',
-  ECONNREFUSED: 'the connection was refused',
-  ENETUNREACH: 'the network is unreachable',
-  ENETDOWN: 'the network is down',
-  EHOSTUNREACH: 'there is no route to it',
+const CHECK_NETWORK = 'Check your network and VPN. If your network has an outbound proxy, set HTTPS_PROXY.';
+const CONNECT_ERRORS: Record<string, [cause: string, hint: string]> = {
+  ENOTFOUND: ['DNS does not know that name', `Check the spelling of the host. ${CHECK_NETWORK}`],
+  EAI_AGAIN: ['the DNS lookup failed', CHECK_NETWORK],
+  ECONNREFUSED: ['the connection was refused', 'Check the host and the port, and that the server is running.'],
+  ENETUNREACH: ['the network is unreachable', CHECK_NETWORK],
+  ENETDOWN: ['the network is down', CHECK_NETWORK],
+  EHOSTUNREACH: ['there is no route to it', CHECK_NETWORK],
 };
 
-const TLS_ERRORS: [code: RegExp, cause: string, hint: string][] = [
-  [
-    /ALTNAME/,
-    'its certificate is for another host name',
-    'Check the address. On public Wi-Fi, sign in to the network.',
-  ],
-  [/CERT_HAS_EXPIRED/, 'its certificate has expired', "Check this machine's clock, then tell the provider's operator."],
-  [/CERT_NOT_YET_VALID/, 'its certificate is not valid yet', "Check this machine's clock."],
-  [
-    UNKNOWN_AUTHORITY,
-    'its certificate is not from a trusted authority',
-    'If your company runs the server or inspects TLS, give its root certificate with --ca-file FILE.',
-  ],
-  [/EPROTO|ERR_SSL|ERR_TLS/, 'the handshake failed', 'Check the port. A loopback server without TLS needs http://.'],
-];
-
-export function networkError(error: unknown, { url, proxy, connected, timeLimit }: Attempt): Unreachable {
+export function networkError(error: unknown, attempt: Attempt): Unreachable {
+  const { url, proxy, connected, timeLimit } = attempt;
   // If several addresses failed, prefer a known connection error, because it is the most informative.
   const codes = (error instanceof AggregateError ? error.errors : [error]).map((each) =>
     String(systemCode(each) ?? ''),
   );
   const code = codes.find((each) => each in CONNECT_ERRORS) ?? codes[0] ?? '';
-  const tls = connected ? undefined : TLS_ERRORS.find(([pattern]) => pattern.test(code));
-  if (tls) {
-    const ErrorClass = tls[0] === UNKNOWN_AUTHORITY ? UntrustedCertificate : Unreachable;
-    return new ErrorClass('tls', `TLS to ${url.host} failed: ${tls[1]} (${code}).`, tls[2]);
-  }
+  const tls = timeLimit ? undefined : describeTlsError(error, attempt);
+  if (tls) return new (tls.isUntrusted ? UntrustedCertificate : Unreachable)('tls', tls.message, tls.hint);
 
-  const cause = timeLimit
-    ? `no complete reply came in ${duration(timeLimit)}`
-    : (CONNECT_ERRORS[code] ?? `the connection broke (${code || messageOf(error)})`);
+  const [cause, hint] = describeFailure(error, code, attempt);
   const wasRefused = !connected && !timeLimit && code in CONNECT_ERRORS;
   const fateIfNotConnected = wasRefused ? 'refused' : 'unsent';
   const delivery = connected ? 'lost' : fateIfNotConnected;
-  if (!proxy) {
-    const hint = 'Check the address, your network or VPN, and whether HTTPS_PROXY is needed. Then try again.';
-    return new Unreachable('network', `Can't reach ${url.host}: ${cause}.`, hint, delivery);
-  }
+  if (!proxy) return new Unreachable('network', `Can't reach ${url.host}: ${cause}.`, hint, delivery);
   const target = wasRefused ? `the proxy ${proxy.host}` : `${url.host} through the proxy ${proxy.host}`;
-  const hint = 'Check HTTPS_PROXY, or list the host in NO_PROXY to connect directly.';
-  return new Unreachable('proxy', `Can't reach ${target}: ${cause}.`, hint, delivery);
+  const proxyHint = `Check ${proxy.variable}, or add ${url.hostname} to NO_PROXY to connect directly.`;
+  return new Unreachable('proxy', `Can't reach ${target}: ${cause}.`, proxyHint, delivery);
 }
 
-export function proxyRefusal(url: URL, proxy: URL, status: number): Unreachable {
-  const hint = [401, 407].includes(status)
-    ? 'Put the right credentials in HTTPS_PROXY: http://USER:PASSWORD@HOST:PORT.'
-    : 'Ask for that host to be allowed, or list it in NO_PROXY to connect directly.';
-  return new Unreachable('proxy', `The proxy ${proxy.host} refused to connect to ${url.host} (HTTP ${status}).`, hint);
+function describeFailure(
+  error: unknown,
+  code: string,
+  { connected, timeLimit }: Attempt,
+): [cause: string, hint: string] {
+  const serverFault =
+    "The server accepted the connection. Try again later, and tell the server's operator if it lasts.";
+  if (timeLimit && connected) return [`no complete response came in ${duration(timeLimit)}`, serverFault];
+  if (timeLimit)
+    return [`no connection was made in ${duration(timeLimit)}`, `A firewall may be blocking it. ${CHECK_NETWORK}`];
+  if (code.startsWith('HPE_'))
+    return [`its response is not valid HTTP (${code})`, 'Check the port, and whether the URL needs https://.'];
+  return (
+    CONNECT_ERRORS[code] ?? [
+      `the connection broke (${code || messageOf(error)})`,
+      connected ? serverFault : CHECK_NETWORK,
+    ]
+  );
+}
+
+/** `challenges` is the Proxy-Authenticate header. */
+export function proxyRefusal(url: URL, proxy: OutboundProxy, status: number, challenges = ''): Unreachable {
+  const message = `The proxy ${proxy.host} refused to connect to ${url.host} (HTTP ${status}).`;
+  return new Unreachable('proxy', message, refusalHint(url, proxy, status, challenges));
+}
+
+function refusalHint(url: URL, { variable, username }: OutboundProxy, status: number, challenges: string): string {
+  const direct = `add ${url.hostname} to NO_PROXY to connect directly`;
+  if (status >= 500) return `The proxy could not reach that host. Check the host's name, or ${direct}.`;
+  if (status !== 401 && status !== 407) return `Ask the proxy's operator to allow that host, or ${direct}.`;
+  const withoutQuoted = challenges.replace(/"(?:[^"\\]|\\.)*"/g, '""');
+  const schemes = [...new Set(withoutQuoted.match(/(?<=^|,\s*)[a-z][\w-]{0,19}(?=\s*(,|$)|\s+[^\s=])/gi))];
+  if (schemes.length > 0 && !schemes.some((scheme) => /^basic$/i.test(scheme)))
+    return `The proxy accepts only ${schemes.join(' or ')} authentication, and devlogin supports only Basic. Run a local relay such as Px or Cntlm, and set ${variable} to the relay's URL.`;
+  const problem = username
+    ? 'The proxy did not accept the credentials. Correct them'
+    : 'The proxy requires credentials. Put them';
+  return `${problem} in ${variable}, as http://USER:PASSWORD@HOST:PORT with the password percent-encoded.`;
 }

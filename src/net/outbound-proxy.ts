@@ -4,11 +4,14 @@ import { DevloginError } from '../common/errors';
 import { splitList } from '../common/text';
 import { bareHost } from '../common/url';
 
+/** `variable` is the name of the environment variable that holds the URL. */
+export type OutboundProxy = URL & { variable: string };
+
 /**
  * Returns the outbound proxy for a URL, or undefined to connect directly. Plain HTTP is allowed only on loopback, so it
  * never uses a proxy.
  */
-export function proxyFor(ctx: Context, url: URL): URL | undefined {
+export function proxyFor(ctx: Context, url: URL): OutboundProxy | undefined {
   const name = ['https_proxy', 'HTTPS_PROXY', 'http_proxy', 'HTTP_PROXY'].find((each) => variable(ctx, each));
   const noProxyEntries = splitList((variable(ctx, 'no_proxy') ?? variable(ctx, 'NO_PROXY'))?.toLowerCase());
   if (!name || url.protocol === 'http:' || noProxyEntries.some((entry) => matchesNoProxyEntry(entry, url)))
@@ -18,7 +21,8 @@ export function proxyFor(ctx: Context, url: URL): URL | undefined {
     const proxy = new URL(value.includes('://') ? value : `http://${value}`);
     decodeURIComponent(proxy.username + proxy.password);
     // An @ in the path, query or fragment means that part of an unescaped password was parsed as the host.
-    if (/^https?:$/.test(proxy.protocol) && !(proxy.pathname + proxy.search + proxy.hash).includes('@')) return proxy;
+    if (/^https?:$/.test(proxy.protocol) && !(proxy.pathname + proxy.search + proxy.hash).includes('@'))
+      return Object.assign(proxy, { variable: name });
   } catch {
     // The error is reported below. It omits the value, which may contain a password.
   }

@@ -19,6 +19,16 @@ export interface Trust {
   addSystemRoots(): boolean;
 }
 
+/** Where Debian, Red Hat, SUSE, Alpine, macOS and the BSDs keep the root certificates that curl trusts. */
+const SYSTEM_BUNDLES = [
+  '/etc/ssl/certs/ca-certificates.crt',
+  '/etc/pki/tls/certs/ca-bundle.crt',
+  '/etc/pki/ca-trust/extracted/pem/tls-ca-bundle.pem',
+  '/etc/ssl/ca-bundle.pem',
+  '/etc/ssl/cert.pem',
+  '/usr/local/etc/ssl/cert.pem',
+];
+
 /** This function exists only in Node 22.15 and later. */
 const { getCACertificates } = tls as { getCACertificates?: (kind: 'default' | 'system') => string[] };
 
@@ -44,7 +54,7 @@ export function trustFor(ctx: Context, caFile: string | undefined): Trust {
       hasSystemRoots: () => systemRoots !== undefined,
       addSystemRoots() {
         ctx.trace("Loading the system's root certificates");
-        systemRoots ??= getCACertificates?.('system') ?? [];
+        systemRoots ??= [...(getCACertificates?.('system') ?? []), ...rootsInSystemBundle()];
         secureContext = contextWith(ctx, [...extraRoots, ...systemRoots]);
         return systemRoots.length > 0;
       },
@@ -60,6 +70,18 @@ function contextWith(ctx: Context, extraRoots: string[]): tls.SecureContext {
     ...rootsIn(ctx, 'NODE_EXTRA_CA_CERTS'),
   ];
   return tls.createSecureContext({ ca: [...new Set([...defaultRoots, ...extraRoots])] });
+}
+
+/** On Windows, any user could create these paths. */
+function rootsInSystemBundle(): string[] {
+  for (const path of process.platform === 'win32' ? [] : SYSTEM_BUNDLES) {
+    try {
+      return pemBlocks(readBytes(path).toString());
+    } catch {
+      // Each system has only some of these files.
+    }
+  }
+  return [];
 }
 
 /** These variables are also set for other programs, so an unreadable file causes only a warning. */

@@ -11,6 +11,8 @@ const PRIVATE_RANGES = rangesOf(
   '10.0.0.0/8 100.64.0.0/10 169.254.0.0/16 172.16.0.0/12 192.168.0.0/16 fc00::/7 fe80::/10',
 );
 
+export class PrivateAddress extends DevloginError {}
+
 /**
  * Returns a function that throws if an address is in a more private zone than `source`. From least to most private, the
  * zones are the public internet, a private network and this machine.
@@ -27,8 +29,7 @@ export async function createAddressGuard(source: URL): Promise<(address: string)
     const url = new URL(address);
     if (url.hostname === source.hostname || Math.max(...(await zones(url))) <= sourceZone) return;
     const message = `${source.host} points at ${url.host}, which is on this machine or a private network.`;
-    const hint = 'If you know that its issuer is there, give no address, but --issuer URL and --api-url URL.';
-    throw new DevloginError('failed', message, hint);
+    throw new PrivateAddress('failed', message, 'devlogin does not follow such a link from a more public server.');
   };
 }
 

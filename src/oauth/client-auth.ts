@@ -56,12 +56,13 @@ async function clientAssertion(client: Client, url: string): Promise<string> {
   const { keyFile, assertionFile } = client.credentials;
   if (keyFile) return (await import('./client-key')).signAssertion(client, keyFile, url);
   return federatedToken(client, {
+    role: 'client',
     flag: '--client-assertion-file',
     file: assertionFile,
     url,
     errorIfMissing: [
-      'The client has no secret, key or assertion to prove who it is.',
-      'Set DEVLOGIN_CLIENT_SECRET, or give --client-key or --client-assertion-file.',
+      'The client has no secret, key or assertion to authenticate with.',
+      'Set DEVLOGIN_CLIENT_SECRET, or log in with --client-secret-file, --client-key or --client-assertion-file.',
     ],
   });
 }

@@ -15,6 +15,8 @@ import { audienceFor, type Client } from './client';
 import { readKeyFile } from './credential-files';
 
 const LIFETIME_S = 60;
+/** This machine's clock may be fast, and Auth0 refuses an assertion that starts more than 10 s in its future. */
+const BACKDATE_S = 30;
 /** Ed25519 keys use the algorithm name EdDSA, because few servers know the newer name Ed25519. */
 const ALGORITHM_OF_CURVE: Record<string, string> = {
   'P-256': 'ES256',
@@ -32,8 +34,8 @@ export async function signAssertion(client: Client, keyFile: string, url: string
     sub: credentials.id,
     aud: audienceFor(client, url, preset.assertionAudience),
     jti: randomUUID(),
-    iat: now,
-    nbf: now,
+    iat: now - BACKDATE_S,
+    nbf: now - BACKDATE_S,
     exp: now + LIFETIME_S,
   });
   const text = readKeyFile(ctx, '--client-key', keyFile);

@@ -20,6 +20,8 @@ export interface Credentials {
   subjectFile?: string;
   subjectType?: string;
   dpopKey?: DpopKey;
+  /** devlogin registered this client, so the user does not own it. */
+  isRegistered?: boolean;
 }
 
 /** One OAuth client at one provider. */
@@ -30,22 +32,27 @@ export interface Client {
   preset: Preset;
   credentials: Credentials;
   flow?: Flow;
-  /** The `sub` claim of the last federated assertion that was sent. Error hints quote it. */
-  assertedSubject?: string;
+  /** The `sub` claims of the federated tokens that were last sent, as the client's assertion and as the subject token. */
+  subjects: { client?: string; exchanged?: string };
 }
 
 /** The parameters of a request. A list is sent as a repeated field, and an undefined value is omitted. */
 export type Fields = Record<string, string | string[] | Json | undefined>;
 
 export function createClient(ctx: Context, http: Http, server: Server, credentials: Credentials, flow?: Flow): Client {
-  return { ctx, http, server, credentials, flow, preset: presetNamed(server.provider) };
+  return { ctx, http, server, credentials, flow, preset: presetNamed(server.provider), subjects: {} };
 }
 
 export function endpoint(server: Server, name: EndpointName): string {
   const url = server.endpoints[name];
   if (url) return url;
-  const hintStart = name === 'device' && server.endpoints.authorization ? 'Try --flow browser. Or give' : 'Give';
-  const hint = `${hintStart} --${name}-endpoint URL, or name the provider with --provider.`;
+  const other = {
+    device: server.endpoints.authorization && 'browser',
+    authorization: server.endpoints.device && 'device',
+  };
+  const otherFlow = name === 'device' || name === 'authorization' ? other[name] : undefined;
+  const hintStart = otherFlow ? `Use --flow ${otherFlow}. Or give` : 'Give';
+  const hint = `${hintStart} the endpoint with --${name}-endpoint URL, or name the provider with --provider.`;
   throw new DevloginError('usage', `${server.issuer} offers no ${name} endpoint.`, hint);
 }
 

@@ -27,6 +27,10 @@ export interface DiscoveryRequest extends PresetSelectors {
   endpoints: Server['endpoints'];
   /** The endpoint at which the flow starts. */
   start: EndpointName;
+  /** If false, the flow is only the default, and the endpoints may choose another. */
+  isFlowChosen: boolean;
+  apiUrl?: string;
+  par?: boolean;
 }
 
 export interface Discovery {
@@ -56,7 +60,9 @@ export async function discover(ctx: Context, http: Http, request: DiscoveryReque
   }
 
   const requestedIssuer = issuerToDiscover(initialPreset, request);
-  const identity = found ? validateIssuer(preset, requestedIssuer, found) : { issuer: requestedIssuer ?? '' };
+  const identity = found
+    ? validateIssuer(ctx, preset, requestedIssuer, { ...found, isChosen: !!request.discoveryUrl })
+    : { issuer: requestedIssuer ?? '' };
   // If a `replaces` preset is still in use, the document describes a different API from the preset's, so ignore it.
   const metadata = preset.discovery === 'replaces' ? undefined : found?.document;
   return { server: buildServer(preset, request, identity, metadata), capabilities: readCapabilities(metadata) };
@@ -64,7 +70,10 @@ export async function discover(ctx: Context, http: Http, request: DiscoveryReque
 
 /** The document may identify a provider that its URL did not, or show that a `replaces` preset is not needed. */
 function choosePreset(initialPreset: Preset, request: DiscoveryRequest, document: Json): Preset {
-  if (initialPreset.discovery === 'replaces' && document[DOCUMENT_KEYS[request.start]]) return GENERIC;
+  // Only a standard server can register a client, or issue a token for an API.
+  const needsStandard = !request.clientId || (request.apiUrl && request.resource);
+  if (initialPreset.discovery === 'replaces' && document[DOCUMENT_KEYS[needsStandard ? 'token' : request.start]])
+    return GENERIC;
   if (initialPreset !== GENERIC || request.provider) return initialPreset;
   return presetForDocument(document) ?? GENERIC;
 }
@@ -121,7 +130,7 @@ async function findDocument(
     return found && describesRequestedServer(request, found.document) ? found : undefined;
   } catch (error) {
     if (!canSkipDiscovery(request) || !isError(error, 'unavailable')) throw error;
-    ctx.warn(`Going on without discovery. ${error.message}`);
+    ctx.warn(`Continuing without discovery. ${error.message}`);
     return undefined;
   }
 }
@@ -142,7 +151,7 @@ async function fetchDocument(
   const isRequired = discoveryUrl !== undefined || (!canSkipDiscovery(request) && !preset.discovery);
   // If no document is required, a web page at its URL is only the site's catch-all page, and not an outage.
   const outage = failedResponses.find((response) => isOutage(response) && (isRequired || response.status >= 500));
-  if (outage) throw responseError({ preset }, outage, 'discovery');
+  if (outage) throw responseError({ ctx, preset }, outage, 'discovery');
   if (isRequired) throw noDocumentError(discoveryUrl, issuer, failedResponses[0]);
   return undefined;
 }
@@ -183,8 +192,8 @@ function noDocumentError(
 }
 
 /** Discovery is optional if the user gave the endpoints that the flow needs, and did not name a document. */
-function canSkipDiscovery({ discoveryUrl, endpoints, start }: DiscoveryRequest): boolean {
-  return !discoveryUrl && !!endpoints.token && !!endpoints[start];
+function canSkipDiscovery({ discoveryUrl, endpoints, start, isFlowChosen }: DiscoveryRequest): boolean {
+  return !discoveryUrl && !!endpoints.token && !!(endpoints[start] || (!isFlowChosen && endpoints.authorization));
 }
 
 /**
@@ -206,8 +215,8 @@ function resolveEndpoints(
 ): Server['endpoints'] {
   const published = { ...withDeviceEndpoint(document) };
   // A pushed authorization request (RFC 9126) costs an extra request and makes the authorization URL expire sooner, so
-  // it is used only if the provider requires it.
-  if (document.require_pushed_authorization_requests !== true) published[DOCUMENT_KEYS.par] = undefined;
+  // it is used only if the provider requires it or the user asks for it.
+  if (document.require_pushed_authorization_requests !== true && !request.par) published[DOCUMENT_KEYS.par] = undefined;
   const endpoints: Server['endpoints'] = {};
   for (const name of Object.keys(DOCUMENT_KEYS) as (keyof typeof DOCUMENT_KEYS)[]) {
     const template = preset.endpoints?.[name];

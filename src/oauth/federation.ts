@@ -10,6 +10,7 @@ import { readTokenFile } from './credential-files';
 import { parseResponse, responseError } from './response';
 
 interface FederatedTokenOptions {
+  role: keyof Client['subjects'];
   flag: string;
   file?: string;
   /** The URL to which the token will be sent. */
@@ -27,7 +28,7 @@ export async function federatedToken(client: Client, options: FederatedTokenOpti
   const token = file
     ? pastedToken(readTokenFile(client.ctx, flag, file), flag)
     : await requestJobIdentityToken(client, options);
-  client.assertedSubject = asText(jwtPart(token, 'claims')?.sub);
+  client.subjects[options.role] = asText(jwtPart(token, 'claims')?.sub);
   return token;
 }
 
@@ -44,6 +45,6 @@ async function requestJobIdentityToken(
   const request = { url: url.href, headers: { authorization: `Bearer ${service.bearer}` } };
   const response = parseResponse(await withRetries(ctx, () => http(request)), [service.bearer]);
   if (isTokenText(response.body?.value)) return response.body.value;
-  const { code, message, hint } = responseError(client, response, "the job's identity token");
+  const { code, message, hint } = responseError(client, response, "the job's identity token", 'value');
   throw new DevloginError(code, message, code === 'unavailable' ? hint : JOB_IDENTITY_HINT);
 }

@@ -1,9 +1,10 @@
 // Issuer validation. devlogin is tolerant when it reads the rest of a response, but these checks are strict.
-
+import type { Context } from '../common/context';
 import { DevloginError } from '../common/errors';
 import { asText, type Json } from '../common/json';
+import { loginAgain } from '../common/login-command';
 import { shorten } from '../common/text';
-import { isSecure, webUrl, withoutSlash } from '../common/url';
+import { isSecure, webUrl, withoutSlash, withScheme } from '../common/url';
 import type { Preset } from '../providers/preset';
 import type { Server } from './server';
 import type { FetchedDocument } from './well-known';
@@ -11,35 +12,54 @@ import type { FetchedDocument } from './well-known';
 const GUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
 const ANY_TENANT = '{tenantid}';
 
-export class IssuerMismatch extends DevloginError {}
+export class IssuerMismatch extends DevloginError {
+  constructor(
+    ctx: Context,
+    requested: string,
+    readonly published: string,
+    /** The settings with which this document is accepted. */
+    readonly accepted: { issuer: string; discoveryUrl: string },
+  ) {
+    const command = loginAgain(ctx, { '--issuer': [accepted.issuer], '--discovery-url': [accepted.discoveryUrl] });
+    super(
+      'failed',
+      `The discovery document of ${requested} is for another issuer, ${shorten(published, 200)}.`,
+      `If you trust that issuer, run ${command}.`,
+    );
+  }
+}
 
 /**
  * Checks that a discovery document's issuer is the requested one (RFC 8414 §3.3). If no issuer was requested, the
- * document's issuer is used.
+ * document's issuer is used. `isChosen` says that the user gave the document's URL.
  */
 export function validateIssuer(
+  ctx: Context,
   preset: Preset,
   requested: string | undefined,
-  found: FetchedDocument,
+  found: FetchedDocument & { isChosen: boolean },
 ): Pick<Server, 'issuer' | 'publishedIssuer'> {
   const published = asText(found.document.issuer) ?? '';
-  const url = webUrl(published);
-  const isUsable = url && isSecure(url) && /^[!-~]+$/.test(published) && !published.includes(ANY_TENANT);
-  const acceptedValues = [requested, requested?.toLowerCase()];
-  if (isUsable && (!requested || acceptedValues.includes(withoutSlash(url.href)))) return { issuer: published };
-
-  const shortened = shorten(published, 200);
-  if (!requested) {
-    const hint = 'Give --issuer in place of --discovery-url.';
-    throw new DevloginError('failed', `The discovery document's issuer, ${shortened}, is not one HTTPS address.`, hint);
-  }
-  if (preset.issuerForm === 'tenant-id' && isTenantAlias(requested, published))
+  const url = issuerUrl(published);
+  if (url && (!requested || [requested, requested.toLowerCase()].includes(withoutSlash(url.href))))
+    return { issuer: published };
+  if (requested && preset.issuerForm === 'tenant-id' && isTenantAlias(requested, published))
     return { issuer: requested, publishedIssuer: published };
-  throw new IssuerMismatch(
-    'failed',
-    `The discovery document of ${requested} is for another issuer, ${shortened}.`,
-    `If you trust that issuer, use --issuer ${shortened} --discovery-url '${found.url}'`,
-  );
+  if (!requested && published.includes(ANY_TENANT)) {
+    const message = `The discovery document's issuer, ${shorten(published, 200)}, stands for many tenants.`;
+    throw new DevloginError('failed', message, 'Give --issuer in place of --discovery-url.');
+  }
+  // An issuer that --issuer can't express, such as FusionAuth's bare domain, is saved under a URL that stands for it.
+  const plain = issuerUrl(withScheme(published));
+  const isPlain = plain && !plain.search && !plain.hash && !/\/\/|\/\.well-known\//.test(plain.pathname);
+  const issuer = isPlain ? withoutSlash(plain.href) : new URL(found.url).origin;
+  if (found.isChosen && (requested ?? issuer) === issuer) return { issuer, publishedIssuer: published };
+  throw new IssuerMismatch(ctx, requested ?? issuer, published, { issuer, discoveryUrl: found.url });
+}
+
+function issuerUrl(text: string): URL | undefined {
+  const url = /^[!-~]{1,2048}$/.test(text) && !text.includes(ANY_TENANT) ? webUrl(text) : undefined;
+  return url && isSecure(url) ? url : undefined;
 }
 
 /**

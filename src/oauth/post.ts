@@ -23,8 +23,9 @@ const SECRET_FIELDS = [
 /** Sends one authenticated request. The body is a form, or JSON if the endpoint requires that. */
 export function postOnce(client: Client, name: EndpointName, fields: Fields): Promise<OAuthResponse> {
   const target = { method: 'POST', url: new URL(endpoint(client.server, name)) };
-  const key = name === 'revocation' ? undefined : client.credentials.dpopKey;
-  return withDpopProof(client, key, target, undefined, (dpop) => send(client, name, fields, dpop));
+  return withDpopProof(client, client.credentials.dpopKey, target, undefined, (dpop) =>
+    send(client, name, fields, dpop),
+  );
 }
 
 /**
@@ -62,7 +63,8 @@ async function send(
 ): Promise<OAuthResponse> {
   const url = endpoint(client.server, name);
   const clientAuth = await authenticate(client, url);
-  const allFields: Fields = { ...fields, ...clientAuth.fields };
+  const omitsId = clientAuth.headers && client.preset.noClientIdWithBasic;
+  const allFields: Fields = { ...fields, ...clientAuth.fields, ...(omitsId && { client_id: undefined }) };
   // An endpoint that has rejected a form with HTTP 415 gets JSON for the rest of the command.
   const jsonOnlyUrls = client.ctx.once('JSON-only endpoints', () => new Set<string>());
   const json = client.preset.json || jsonOnlyUrls.has(url);

@@ -4,11 +4,8 @@ import { DevloginError } from '../common/errors';
 import { asText, type Json } from '../common/json';
 import { type Http, secureUrl, withRetries } from '../net/http';
 import { presetFor } from '../providers/choose';
-import type { Client } from './client';
 import type { Discovery } from './discovery';
 import { DEVICE_GRANT } from './grants/device';
-import { randomValue } from './grants/pkce';
-import { postOnce } from './post';
 import { invalidResponse, isOutage, isSuccess, type OAuthResponse, parseResponse, responseError } from './response';
 import { tokenIn } from './token-response';
 
@@ -49,12 +46,17 @@ export async function register(
       body: JSON.stringify(metadata),
     } as const;
     const response = parseResponse(await withRetries(ctx, () => http(request)));
-    return response.status === 400 && fallbacks.length > 0 ? sendRegistration(fallbacks) : response;
+    return [400, 403, 422].includes(response.status) && fallbacks.length > 0 ? sendRegistration(fallbacks) : response;
   }
 
   const response = await sendRegistration(metadataCandidates(discovery, scope, redirectUri));
   if (isSuccess(response) && response.body?.client_id) return readRegisteredClient(response, server.authMethods);
-  const { code, message, hint } = responseError({ preset: presetFor(server) }, response, 'the registration');
+  const { code, message, hint } = responseError(
+    { ctx, preset: presetFor(server) },
+    response,
+    'the registration',
+    'client_id',
+  );
   throw new DevloginError(code, message, isOutage(response) ? hint : OWN_APP_HINT);
 }
 
@@ -72,16 +74,19 @@ function metadataCandidates(
     token_endpoint_auth_method: 'none',
     grant_types: [redirectUri ? 'authorization_code' : DEVICE_GRANT, ...(supportsRefresh ? ['refresh_token'] : [])],
     response_types: redirectUri ? ['code'] : [],
-    redirect_uris: redirectUri ? [redirectUri] : [],
+    redirect_uris: redirectUri && [redirectUri],
   };
   // Some servers let a client use only the scopes that it registered, while others reject a registration that includes
   // an API's scopes.
   const includeScope = scope.length > 0 && scope.every((each) => capabilities.scopes?.includes(each) ?? true);
-  const publicCandidates = includeScope ? [{ ...metadata, scope: scope.join(' ') }, metadata] : [metadata];
+  const byScope = includeScope ? [{ ...metadata, scope: scope.join(' ') }, metadata] : [metadata];
   const method = Object.keys(METHODS).find((each) => server.authMethods?.includes(each)) ?? 'none';
-  return method === 'none'
-    ? publicCandidates
-    : [...publicCandidates, ...publicCandidates.map((each) => ({ ...each, token_endpoint_auth_method: method }))];
+  const byMethod =
+    method === 'none'
+      ? byScope
+      : [...byScope, ...byScope.map((each) => ({ ...each, token_endpoint_auth_method: method }))];
+  // Better Auth rejects an empty list of redirect URIs, while other servers require the key.
+  return redirectUri ? byMethod : [...byMethod, ...byMethod.map((each) => ({ ...each, redirect_uris: [] }))];
 }
 
 function readRegisteredClient(response: OAuthResponse, supportedMethods: string[] = []): RegisteredClient {
@@ -99,27 +104,4 @@ function readRegisteredClient(response: OAuthResponse, supportedMethods: string[
   // The registration access token may be sent only to the server that issued it.
   const isManageable = uri && accessToken && URL.parse(uri)?.origin === new URL(response.url).origin;
   return { id, secret, method: secret ? method : 'none', management: isManageable ? { uri, accessToken } : undefined };
-}
-
-/**
- * Returns true if the provider no longer knows the registered client. This is checked before the login, because in the
- * browser flow the provider would report that error only to the browser.
- */
-export async function isClientUnknown(
-  client: Client,
-  management: RegistrationManagement | undefined,
-): Promise<boolean> {
-  if (management) {
-    const request = { url: management.uri, headers: { authorization: `Bearer ${management.accessToken}` } };
-    if (isSuccess(parseResponse(await client.http(request)))) return false;
-  }
-  // A request with a random token changes nothing, but the provider authenticates the client before it checks the
-  // token. The error therefore shows whether the client still exists.
-  const token = randomValue();
-  const response = client.server.endpoints.revocation
-    ? await postOnce(client, 'revocation', { token })
-    : await postOnce(client, 'token', { grant_type: 'refresh_token', refresh_token: token });
-  return (
-    response.error?.code === 'invalid_client' || (response.status === 401 && response.error?.code !== 'invalid_grant')
-  );
 }

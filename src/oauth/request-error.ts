@@ -1,17 +1,30 @@
 // Errors whose message or hint depends on the client and the provider.
+
 import { DevloginError } from '../common/errors';
-import { presetHint } from '../providers/hints';
+import { loginAgain } from '../common/login-command';
+import type { HintContext } from '../providers/hints';
+import { presetHint, withCommands } from '../providers/hints';
 import type { Client } from './client';
 import { type OAuthResponse, responseError } from './response';
 
-export const NEW_CODE_HINT = 'Run `devlogin login` again for a new code.';
+export function newCodeHint(hintContext: HintContext): string {
+  const { expiryAdvice } = hintContext.preset;
+  const advice = hintContext.flow === 'device' && expiryAdvice ? ` ${withCommands(hintContext, expiryAdvice)}` : '';
+  return `For a new code, run ${loginAgain(hintContext.ctx)}.${advice}`;
+}
 
-export function requestError(client: Client, response: OAuthResponse, requestName: string): DevloginError {
-  const { code, message, hint } = responseError(client, response, requestName);
-  return new DevloginError(
-    code,
-    message,
-    hint.replace('{sub}', () => client.assertedSubject ?? 'of the assertion') + dpopAdvice(client, response.error),
+/** `field` is the one that a successful response must have. */
+export function requestError(
+  client: Client,
+  response: OAuthResponse,
+  requestName: string,
+  field = 'access_token',
+): DevloginError {
+  const error = responseError(client, response, requestName, field);
+  const { client: asserted, exchanged } = client.subjects;
+  const subject = (response.error?.code === 'invalid_client' ? asserted : exchanged) ?? asserted;
+  return error.withHint(
+    error.hint.replace('{sub}', () => subject ?? 'of the assertion') + dpopAdvice(client, response.error),
   );
 }
 
@@ -22,14 +35,14 @@ export function requestError(client: Client, response: OAuthResponse, requestNam
 export function denialError(client: Client, error: OAuthResponse['error']): DevloginError | undefined {
   if (!error || presetHint(client, error.text) || /dpop/i.test(error.text)) return undefined;
   if (error.code === 'access_denied') {
-    const hint = 'If that was a mistake, run `devlogin login` again.';
+    const hint = `If that was a mistake, run ${loginAgain(client.ctx)}.`;
     return new DevloginError('denied', `The login was denied (${error.text}).`, hint);
   }
   if (error.code !== 'expired_token' && error.code !== 'invalid_grant') return undefined;
   return new DevloginError(
     'denied',
     `The code has expired or is no longer valid (${error.text}).`,
-    NEW_CODE_HINT + dpopAdvice(client, error),
+    newCodeHint(client) + dpopAdvice(client, error),
   );
 }
 
@@ -37,6 +50,6 @@ export function denialError(client: Client, error: OAuthResponse['error']): Devl
 function dpopAdvice({ server, credentials }: Client, error: OAuthResponse['error']): string {
   const mayLackProof = server.offersDpop && !credentials.dpopKey && /^invalid_(grant|request)$/.test(error?.code ?? '');
   return mayLackProof && !/dpop/i.test(error?.text ?? '')
-    ? ' If the provider requires DPoP of this client, log in with --dpop.'
+    ? ' If the provider requires DPoP for this client, add --dpop to the login.'
     : '';
 }

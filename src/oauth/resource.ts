@@ -1,8 +1,9 @@
 // Reads an API's protected resource metadata (RFC 9728), which says how to sign in to it. All of this metadata is
 // untrusted input.
+
 import type { Context } from '../common/context';
 import { DevloginError } from '../common/errors';
-import { asList, asText } from '../common/json';
+import { asList, asSingleText } from '../common/json';
 import { printable, shorten } from '../common/text';
 import { coversUrl, isSecure, webUrl, withoutSlash } from '../common/url';
 import { type Http, type HttpRequest, type HttpResponse, withRetries } from '../net/http';
@@ -53,12 +54,12 @@ export async function probeApi(ctx: Context, http: Http, api: URL): Promise<Prot
   const { found, failedResponses } = await fetchFirstDocument(ctx, http, urls, 'resource');
   // Without this check, a transient outage would look like a server that has no metadata.
   const outage = failedResponses.find(({ status }) => status >= 500 || status === 429);
-  if (outage) throw responseError({ preset: GENERIC }, outage, 'its metadata');
+  if (outage) throw responseError({ ctx, preset: GENERIC }, outage, 'its metadata');
 
   const document = found?.document ?? {};
   const scopes = validateScopes(param('scope')?.split(' ') ?? asList(document.scopes_supported) ?? []);
   const metadata = found && {
-    resource: asText(document.resource) ?? '',
+    resource: asSingleText(document.resource) ?? '',
     issuers: asList(document.authorization_servers) ?? [],
     needsDpop: document.dpop_bound_access_tokens_required === true,
   };
@@ -103,13 +104,9 @@ export function quoted(text: string): string {
   return `"${shorten(printable(text), 200)}"`;
 }
 
-export const MANUAL_SETUP_HINT =
-  'If you know its issuer, give no address, but --issuer URL, --client-id ID or --register, and --api-url URL.';
+/** `login URL` can't find the login's settings. It adds to the hint how to give them by hand. */
+export class UnusableMetadata extends DevloginError {}
 
 export function invalidMetadata(problem: string): DevloginError {
-  return new DevloginError(
-    'failed',
-    `What the API says of itself can't be used: ${problem}.`,
-    `Tell its operator. ${MANUAL_SETUP_HINT}`,
-  );
+  return new UnusableMetadata('failed', `The API's metadata can't be used: ${problem}.`, "Tell the API's operator.");
 }

@@ -1,7 +1,8 @@
 // Parses every response from a provider. The parser is tolerant: the body decides the result, at any HTTP status and in
 // any of the formats that providers use.
+
 import { DevloginError } from '../common/errors';
-import { type Json, parseObject } from '../common/json';
+import { isObject, type Json, parseObject } from '../common/json';
 import { shorten } from '../common/text';
 import { webUrl, withoutQuery } from '../common/url';
 import type { HttpResponse } from '../net/http';
@@ -16,6 +17,8 @@ export interface OAuthResponse extends HttpResponse {
 
 /** A response arrived, but it is not an OAuth response. It may be a web page or a redirect, for example. */
 export class NonOAuthResponse extends DevloginError {}
+
+export class NoSuchEndpoint extends DevloginError {}
 
 const TRANSIENT_CODES = ['server_error', 'temporarily_unavailable', 'rate_limit_exceeded', 'slow_down'];
 
@@ -59,16 +62,23 @@ function isRedirect({ status }: HttpResponse): boolean {
 
 /**
  * Returns the error for a response that lacks the requested result. `requestName` is a noun phrase for the message,
- * such as "the refresh".
+ * such as "the refresh". `field` is the one that a successful response must have.
  */
-export function responseError(hintContext: HintContext, response: OAuthResponse, requestName: string): DevloginError {
+export function responseError(
+  hintContext: HintContext,
+  response: OAuthResponse,
+  requestName: string,
+  field?: string,
+): DevloginError {
   const { url, status, error } = response;
   const description = error?.text ?? `HTTP ${status}`;
   const hint = hintFor(hintContext, description);
   if (!isOutage(response)) {
-    if (isSuccess(response)) return invalidResponse(response, `it lacks what ${requestName} needs`);
+    if (isSuccess(response))
+      return invalidResponse(response, `it has no ${field ?? 'result'} (${describeFields(response)})`);
     const advice = hint ?? "Check the client's settings at the provider. `devlogin doctor` tests the rest.";
-    return new DevloginError('failed', `${url} refused ${requestName} (${description}).`, advice);
+    const ErrorClass = [404, 405, 410].includes(status) ? NoSuchEndpoint : DevloginError;
+    return new ErrorClass('failed', `${url} refused ${requestName} (${description}).`, advice);
   }
   // HTTP 511 is the standard status of a captive portal, so it does not mean that the provider is failing.
   const isFailing = error || (status >= 500 && status !== 511) || status === 429 || status === 408;
@@ -80,6 +90,17 @@ export function responseError(hintContext: HintContext, response: OAuthResponse,
     `${url} answered with ${received} (HTTP ${status}), not an OAuth reply.`,
     advice,
   );
+}
+
+/** Lists the names of a body's fields. A name that does not look like one may be a token, and is not shown. */
+function describeFields({ body = {} }: OAuthResponse): string {
+  const namesIn = (object: Json): string[] =>
+    Object.keys(object).filter((name) => /^[a-z_][a-z_.-]{0,31}\d?$/i.test(name));
+  const names = namesIn(body).flatMap((name) => {
+    const inner = isObject(body[name]) ? namesIn(body[name]) : [];
+    return inner.length > 0 ? inner.map((each) => `${name}.${each}`) : name;
+  });
+  return names.length > 0 ? `its fields are ${shorten(names.join(', '), 300)}` : 'it has no named fields';
 }
 
 function describeNonOAuthResponse(response: OAuthResponse): [what: string, advice: string] {

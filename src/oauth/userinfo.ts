@@ -16,7 +16,7 @@ export async function requestUserinfo(client: Client, token: Token): Promise<Jso
   // Session endpoints, such as Better Auth's, respond with `null` if the token has expired or was revoked.
   if (response.text.trim() === 'null') return undefined;
   if (!isOutage(response) && (response.status === 401 || response.error?.code === 'invalid_token')) return undefined;
-  if (!isSuccess(response) || !response.body) throw requestError(client, response, 'the request for user info');
+  if (!isSuccess(response) || !response.body) throw requestError(client, response, 'the request for user info', 'sub');
   return userClaims(!response.body.sub && isObject(response.body.user) ? response.body.user : response.body);
 }
 

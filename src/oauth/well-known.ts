@@ -1,5 +1,5 @@
 import type { Context } from '../common/context';
-import { asText, type Json } from '../common/json';
+import { asSingleText, type Json } from '../common/json';
 import { getPublic, type Http } from '../net/http';
 import { isSuccess, type OAuthResponse, parseResponse } from './response';
 
@@ -21,7 +21,7 @@ export async function fetchFirstDocument(
   const failedResponses: OAuthResponse[] = [];
   for (const url of new Set(urls)) {
     const response = parseResponse(await getPublic(ctx, http, url));
-    if (isSuccess(response) && response.body && asText(response.body[key]))
+    if (isSuccess(response) && response.body && asSingleText(response.body[key]))
       return { found: { url, document: response.body }, failedResponses };
     failedResponses.push(response);
   }

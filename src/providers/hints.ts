@@ -1,4 +1,6 @@
+import type { Context } from '../common/context';
 import type { Flow } from '../common/flows';
+import { loginAgain } from '../common/login-command';
 import type { Hint, Preset } from './preset';
 
 const CHECK_CLIENT_AUTH =
@@ -12,7 +14,12 @@ const CHECK_ADDRESS = 'Nothing answers at that address. Check the issuer, --prov
  * causes.
  */
 const STANDARD_HINTS: Hint[] = [
-  [/dpop/i, "If the provider requires DPoP, log in with --dpop. If you did, check this machine's clock."],
+  [/dpop/i, "If the provider requires DPoP, add --dpop to the login. If you did, check this machine's clock."],
+  [
+    /pushed.authorization|\bPAR\b|request_uri.*required/i,
+    'If the provider requires pushed authorization requests, run {login --par}.',
+    'browser',
+  ],
   [
     /^(invalid_(grant|request)|access_denied)/,
     'Have the provider trust the subject "{sub}" of that issuer. Check that the token is current, its audience (--assertion-audience) and --subject-token-type.',
@@ -22,7 +29,7 @@ const STANDARD_HINTS: Hint[] = [
   [/^(invalid_client|HTTP 40[13])/, `Check the client id, and that the client may use this flow. ${CHECK_CLIENT_AUTH}`],
   [
     NOT_ALLOWED,
-    `Allow the device grant for the client, or try --flow browser. Check the client id. ${CHECK_CLIENT_AUTH}`,
+    `Allow the device grant for the client, or run {browser}. Check the client id. ${CHECK_CLIENT_AUTH}`,
     'device',
   ],
   [
@@ -35,7 +42,7 @@ const STANDARD_HINTS: Hint[] = [
     /^invalid_scope/,
     'Check --scope, and which scopes the client may have. With --no-default-scopes, only those that you name are sent.',
   ],
-  [NO_SUCH_ENDPOINT, `${CHECK_ADDRESS} If the provider has no device flow, try --flow browser.`, 'device'],
+  [NO_SUCH_ENDPOINT, `${CHECK_ADDRESS} If the provider has no device flow, run {browser}.`, 'device'],
   [NO_SUCH_ENDPOINT, CHECK_ADDRESS],
   [/^invalid_target/, 'Check --resource and --audience against the APIs that the client may use.'],
   [
@@ -45,26 +52,53 @@ const STANDARD_HINTS: Hint[] = [
   ],
 ];
 
+/** The user can't change the settings of a client that devlogin registered. */
+const REGISTERED_CLIENT_HINT: Hint = [
+  /^(invalid_client|unauthorized_client|unsupported_(grant|response)_type|HTTP 4(0[013]|22))|redirect.ur[il]/i,
+  'The client that devlogin registered may be stale. To replace it, run {login --register}. If that fails too, register an application yourself and give its id with --client-id.',
+];
+
 /** The details of a request that decide which hint applies. */
 export interface HintContext {
+  ctx: Context;
   preset: Preset;
   flow?: Flow;
+  credentials?: { isRegistered?: boolean };
 }
 
 /**
  * Returns the preset's fix for an error, if it has one. A match also shows that the error was caused by the
  * configuration, and not by the user.
  */
-export function presetHint({ preset, flow }: HintContext, error: string): string | undefined {
-  return findHint(preset.hints ?? [], flow, error);
+export function presetHint(hintContext: HintContext, error: string): string | undefined {
+  return findHint(hintContext, hintContext.preset.hints ?? [], error);
 }
 
 export function hintFor(hintContext: HintContext, error: string): string | undefined {
-  return presetHint(hintContext, error) ?? findHint(STANDARD_HINTS, hintContext.flow, error);
+  const forRegistered = hintContext.credentials?.isRegistered ? [REGISTERED_CLIENT_HINT] : [];
+  return findHint(hintContext, [...forRegistered, ...(hintContext.preset.hints ?? []), ...STANDARD_HINTS], error);
 }
 
-export function refreshAdvice(preset: Preset): string {
-  return preset.refreshAdvice ?? 'To get one, allow the refresh_token grant for the client and ask for offline_access.';
+/** How to get a refresh token next time. */
+export function refreshAdvice(preset: Preset, requestedScope: string[], isRegistered: boolean): string {
+  if (isRegistered) return 'Log in again when the token expires.';
+  const scope = requestedScope.includes('offline_access')
+    ? ''
+    : ', and request the offline_access scope if the provider has it';
+  return preset.refreshAdvice ?? `To get one, allow the refresh_token grant for the client${scope}.`;
+}
+
+/** Replaces `{browser}` and `{login FLAGS}` by the user's own login command. */
+export function withCommands({ ctx, preset }: HintContext, fix: string): string {
+  const uri = ctx.loginArguments['--redirect-uri'] ? undefined : preset.documentedRedirectUri;
+  const browser = `{login --flow browser${uri ? ` --redirect-uri ${uri}` : ''}}`;
+  return fix.replace('{browser}', browser).replace(/\{login([^}]*)\}/, (_placeholder, flags: string) => {
+    const changes = flags
+      .split(/ (?=--)/)
+      .filter(Boolean)
+      .map((each) => each.split(' '));
+    return loginAgain(ctx, Object.fromEntries(changes.map(([flag, ...values]) => [flag, values])));
+  });
 }
 
 /** Advice applies only to the listed flows. An empty list means that it applies to every flow. */
@@ -72,6 +106,7 @@ export function appliesTo(flow: Flow | undefined, flows: Flow[]): boolean {
   return flows.length === 0 || flows.some((each) => each === flow);
 }
 
-function findHint(hints: Hint[], flow: Flow | undefined, error: string): string | undefined {
-  return hints.find(([pattern, _fix, ...flows]) => appliesTo(flow, flows) && pattern.test(error))?.[1];
+function findHint(hintContext: HintContext, hints: Hint[], error: string): string | undefined {
+  const fix = hints.find(([pattern, _fix, ...flows]) => appliesTo(hintContext.flow, flows) && pattern.test(error))?.[1];
+  return fix && withCommands(hintContext, fix);
 }

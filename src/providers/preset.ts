@@ -5,6 +5,7 @@ export type EndpointName = 'device' | 'token' | 'authorization' | 'userinfo' | '
 /**
  * The fix for errors whose "code: description" text matches the pattern. It applies to the listed flows, or to all
  * flows if none is listed. In the fix, `{sub}` is replaced by the subject of the assertion that was sent.
+ * `{login FLAGS}` becomes the user's login command with those flags, and `{browser}` the same for the browser flow.
  */
 export type Hint = [pattern: RegExp, fix: string, ...flows: Flow[]];
 
@@ -63,6 +64,14 @@ export interface Preset {
    * authorization parameters.
    */
   browser?: { redirectUri?: string; params?: Record<string, string> };
+  /** The redirect URI that the set-up steps register, if it is not the default. Hints suggest it. */
+  documentedRedirectUri?: string;
+  /** The provider supports PKCE, although its discovery document may not say so. */
+  hasPkce?: true;
+  /** The provider rejects `client_id` in the body of a request that has Basic authentication. */
+  noClientIdWithBasic?: true;
+  /** A JWKS URL that matches lists a client's own signing key only if the request names the client. */
+  keysNeedClientId?: RegExp;
   /** The `aud` claim of a signed client assertion, if it is not the issuer. */
   assertionAudience?: 'called-endpoint' | 'token-endpoint';
   /** The audience to request for a CI system's identity token. The first pattern that matches the issuer is used. */
@@ -77,7 +86,10 @@ export interface Preset {
   oneTokenOnly?: true;
 
   // Reading responses
-  /** A token for an audience is always a JWT, so an opaque token shows that the provider ignored the audience. */
+  /**
+   * The provider chooses the API by `audience`, and may ignore `resource`. A token for an audience is a JWT, so an opaque
+   * token shows that the audience was ignored.
+   */
   jwtForAudience?: true;
 
   revocation?: {
@@ -86,10 +98,18 @@ export interface Preset {
     /** The web page where the user can revoke a token that devlogin can't revoke. */
     page?: string;
     warning?: string;
+    onlyRefreshTokens?: true;
   };
+
+  /** Matches the refusals of a refresh that end the whole login, whichever API the refresh was for. */
+  endsLogin?: RegExp;
 
   // Advice
   refreshAdvice?: string;
+  /** What to do when a token's audience is not the requested one. */
+  audienceAdvice?: string;
+  /** Added to the hint for an expired device code. */
+  expiryAdvice?: string;
   hints?: Hint[];
   gitUser?: string;
 }

@@ -10,6 +10,9 @@ const FIXED_PORT = { redirectUri: 'http://127.0.0.1:8400/callback' };
 
 const DOORKEEPER = { endpoints: { device: '{issuer}/oauth/authorize_device' }, oneTokenOnly: true } as const;
 
+const ENTRA_BROWSER =
+  'In the app registration, add the redirect URI http://localhost under "Mobile and desktop applications". Then run {browser}.';
+
 export const GENERIC: Preset = { name: 'generic' };
 
 export const PRESETS: Preset[] = [
@@ -29,6 +32,10 @@ export const PRESETS: Preset[] = [
     endpoints: { device: '{api}/device/authorize' },
     browser: FIXED_PORT,
     assertionAudience: 'called-endpoint',
+    noClientIdWithBasic: true,
+    keysNeedClientId: /\/oauth2\/v1\/keys$/,
+    audienceAdvice:
+      'Okta ignores the requested audience. Use the authorization server that has this audience as the issuer.',
     refreshAdvice: 'Tick the Refresh Token grant on the app, and keep the offline_access scope.',
     hints: [
       [
@@ -55,6 +62,8 @@ export const PRESETS: Preset[] = [
     secretIn: 'post',
     browser: FIXED_PORT,
     jwtForAudience: true,
+    revocation: { onlyRefreshTokens: true },
+    audienceAdvice: "Log in with --audience and the API's identifier in Auth0.",
     refreshAdvice:
       'Keep the offline_access scope, enable the Refresh Token grant on the app, and Allow Offline Access on the API.',
     hints: [
@@ -64,6 +73,20 @@ export const PRESETS: Preset[] = [
       [
         /^access_denied: Unauthorized$/,
         'Check the client id and secret. Without a secret, the Auth0 application must be Native.',
+      ],
+      [
+        /not authorized to access resource server/i,
+        "In Auth0, open the API's Application Access tab, and authorize this application for User-Delegated Access.",
+        'device',
+        'browser',
+      ],
+      [
+        /not authorized to access resource server/i,
+        "In Auth0, authorize this application on the API's Application Access tab.",
+      ],
+      [
+        /organization.*(required|device)|device.*organization/i,
+        'Auth0 Organizations need the browser flow: {login --flow browser --param organization=ORG_ID}.',
       ],
       [/no audience|client.grant/i, 'Give --audience an API that this Auth0 application is authorized for.'],
       [/service not found/i, 'Give --audience the identifier of an API that is registered in Auth0.'],
@@ -97,6 +120,10 @@ export const PRESETS: Preset[] = [
       [/^/, 'api://AzureADTokenExchange'],
     ],
     apiByScope: true,
+    hasPkce: true,
+    documentedRedirectUri: 'http://localhost',
+    endsLogin: /AADSTS(700082|70008|70043|530036|50173)\b/,
+    expiryAdvice: `If the browser said that the sign-in was blocked, the tenant does not allow the device flow. ${ENTRA_BROWSER}`,
     hints: [
       [
         /AADSTS7000218\b/,
@@ -113,20 +140,24 @@ export const PRESETS: Preset[] = [
         /AADSTS500011\b/,
         'The tenant has no such API. Check --scope against the Application ID URI under "Expose an API".',
       ],
-      [/AADSTS700025\b/, 'Drop the secret, as this is a public client: log in with --client-auth none.'],
+      [/AADSTS700025\b/, 'Drop the secret, because this is a public client: {login --client-auth none}.'],
       [/AADSTS50059\b/, 'Name the tenant: --issuer https://login.microsoftonline.com/TENANT/v2.0.'],
       [/must have .*\/\.default|parameter: 'scope'/, 'Name the API: --scope api://APP_ID/.default.'],
       [/AADSTS65001\b/, "Consent is missing: grant it under the app's API permissions, or log in with that --scope."],
       [
         /AADSTS(530035|53003)\b/,
-        'Security defaults or Conditional Access block this login. Try --flow browser.',
+        `Security defaults or Conditional Access block the device flow. ${ENTRA_BROWSER}`,
         'device',
+      ],
+      [
+        /AADSTS530036\b/,
+        `A Conditional Access policy has ended this device flow login, and would end another. ${ENTRA_BROWSER}`,
       ],
       [
         /AADSTS(530035|53003)\b/,
         'Conditional Access blocks this login. The sign-in log shows an administrator which policy.',
       ],
-      [/AADSTS(700082|70008|70043)\b/, 'The sign-in has aged out. Log in again with `devlogin login`.'],
+      [/AADSTS(700082|70008|70043)\b/, 'The sign-in has aged out. Run {login}.'],
       [/AADSTS(70021|700213)\b/, 'Add a federated credential to the app for the subject "{sub}".'],
     ],
   },
@@ -153,7 +184,7 @@ export const PRESETS: Preset[] = [
       ],
       [
         /^invalid_scope/,
-        'Google allows seven scopes here, and offline_access is not one. For others: --flow browser.',
+        'Google allows only seven scopes in the device flow, and offline_access is not one. For others, use a client of the type "Desktop app" with --flow browser.',
         'device',
       ],
       [/^invalid_scope/, 'Write each Google scope as its full URL. offline_access is not one.'],
@@ -254,6 +285,7 @@ export const PRESETS: Preset[] = [
     matches: /^https:\/\/(issuer-)?cognito-idp[\w.-]*\.amazonaws\.com\//,
     marker: { token_endpoint: /\.amazoncognito\.com\// },
     scopes: ['openid', 'email'],
+    hasPkce: true,
     browser: { redirectUri: 'http://localhost:8400/callback' },
     refreshAdvice: 'Allow refresh token authentication for the app client.',
     hints: [

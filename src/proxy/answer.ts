@@ -1,6 +1,7 @@
 // The proxy's own answers.
+
 import { type ServerResponse, STATUS_CODES } from 'node:http';
-import { DevloginError, messageOf } from '../common/errors';
+import { DevloginError, messageOf, systemCode } from '../common/errors';
 import { printableJson } from '../common/text';
 import { NoToken } from './forward';
 
@@ -18,6 +19,10 @@ export function refusalFor(status: 502 | 503, error: unknown): Refusal {
   if (error instanceof NoToken) return refusalFor(503, error.cause);
   if (error instanceof Refusal) return error;
   if (error instanceof DevloginError) return new Refusal(status, error.message, error.hint);
+  if (systemCode(error)?.startsWith('HPE_')) {
+    const hint = "Tell the API's operator. The proxy accepts only valid HTTP/1.1, with at most 64 KiB of headers.";
+    return new Refusal(status, `The API's response can't be read (${messageOf(error)}).`, hint);
+  }
   return new Refusal(status, `The request failed: ${messageOf(error)}.`, 'Try again, if it is safe to repeat.');
 }
 

@@ -36,11 +36,16 @@ export function guard({ api, key, permits, gitUser }: Policy): (request: Incomin
     }
     const sent = findKey(headers, expected);
     if (!sent)
-      throw new Refusal(401, "The proxy's key is missing or wrong.", 'Send `Authorization: Bearer $AGENT_TOKEN`.');
+      throw new Refusal(
+        401,
+        "The proxy's key is missing or wrong.",
+        'Send the key as `Authorization: Bearer KEY`. It is in AGENT_TOKEN, or in the variable that --env names.',
+      );
     const asSent = pathOf(url);
     const path = url.includes('#') ? undefined : plainPath(asSent);
     if (!path) {
-      const hint = 'Send a path that starts with /, and has no "." or ".." segment, no "//", no ";" and no backslash.';
+      const hint =
+        'Send a path that starts with /, is percent-encoded once as UTF-8, and has no "." or ".." segment, "//", ";" or backslash, not even encoded.';
       throw new Refusal(403, 'The path is refused, because the API might resolve it to a different path.', hint);
     }
     if (!permits(method, path)) throw notPermitted(api, method, path);
@@ -56,7 +61,9 @@ function notPermitted(api: URL, method: string, path: string): Refusal {
     const hint = `To allow other paths, start the proxy with a shorter API URL, such as --api-url ${api.origin}.`;
     return new Refusal(403, `The path is not under the API's path, ${api.pathname}.`, hint);
   }
-  const hint = `To allow it, start the proxy with --allow ${shellWord(`${method} ${path}`)}.`;
+  // In a rule, a star would be a wildcard.
+  const rule = path.includes('*') ? 'RULE' : shellWord(`${method} ${path}`);
+  const hint = `To allow it, start the proxy with --allow ${rule}.`;
   return new Refusal(403, 'No --allow rule of the proxy matches this method and path.', hint);
 }
 

@@ -9,6 +9,7 @@ import type { Context } from '../common/context';
 import { DevloginError, isError } from '../common/errors';
 import { isUnattended } from '../common/flows';
 import type { Json } from '../common/json';
+import { loginCommand } from '../config/profile';
 import { requestUserinfo } from '../oauth/userinfo';
 import { TOKEN_VARIABLE } from '../token/agent-token';
 import { refreshNow } from '../token/refresh';
@@ -17,7 +18,7 @@ import type { TokenSource } from '../token/source';
 /** Returns the source as it is after the check. It warns if the provider offers no way to check. */
 export async function checkWithProvider(ctx: Context, source: TokenSource): Promise<TokenSource> {
   if (source.kind === 'variable') {
-    ctx.warn(`Not checked: ${TOKEN_VARIABLE} is never sent anywhere.`);
+    ctx.warn(`Not checked: devlogin does not know the provider of the token in ${TOKEN_VARIABLE}.`);
     return source;
   }
   const { account } = source;
@@ -28,8 +29,8 @@ export async function checkWithProvider(ctx: Context, source: TokenSource): Prom
   if (isRefreshable(login)) return { ...source, login: await refreshNow(ctx, account) };
   if (verdict === 'rejected') throw loginNeeded(account.profile, 'The provider no longer accepts the token.');
   const why = login.server
-    ? 'the provider has neither a usable userinfo nor a refresh token to ask with'
-    : 'a pasted token is never sent anywhere';
+    ? 'the login has no refresh token, and the provider has no userinfo endpoint that accepts the token'
+    : 'devlogin does not know the provider of a pasted token';
   ctx.warn(`Not checked: ${why}.`);
   return source;
 }
@@ -59,6 +60,6 @@ async function checkAtUserinfo(
   throw new DevloginError(
     'failed',
     'The provider says that the token is for another subject.',
-    'Run `devlogin login`.',
+    `Run ${loginCommand(account.profile)}.`,
   );
 }

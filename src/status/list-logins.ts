@@ -67,7 +67,7 @@ async function statusOf(ctx: Context, config: Config, name: string, read: ReadRe
   try {
     saved = await savedSettings(ctx, config, name);
     // Variables are left out, because they are usually meant for one profile only.
-    const profile = { name, config, saved, given: {}, settings: saved ?? {} };
+    const profile = { name, config, saved, given: {}, settings: saved ?? {}, loginArguments: {} };
     const record = saved ? await read(profile, storeOf(saved)) : {};
     const { login } = record;
     if (login && canGiveToken(ctx, profile, login)) return describe('logged-in', saved, login);

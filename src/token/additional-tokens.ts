@@ -2,31 +2,45 @@
 
 import { isValidFor } from '../account/freshness';
 import type { Login, ProviderLogin, TokenTarget } from '../account/login';
+import { assertUsable } from '../account/require-login';
 import { keyOf, sameSet } from '../account/target';
 import { DevloginError } from '../common/errors';
-import { asList } from '../common/json';
 import { splitList } from '../common/text';
-import { describeToken, jwtPart, type Token } from '../common/token';
-import { withoutSlash } from '../common/url';
-import { loginCommand, type Profile } from '../config/profile';
+import { describeToken, type Token } from '../common/token';
+import type { Profile } from '../config/profile';
+import { audienceProblem, audiencesOf } from '../oauth/audience';
 import type { Client } from '../oauth/client';
 import { apiScopes, isGranted } from '../oauth/scopes';
 import { requestUserinfo } from '../oauth/userinfo';
 import { presetHint } from '../providers/hints';
 import type { Preset } from '../providers/preset';
+import { anotherProfileHint, loginWithScopes } from './login-hints';
 
 const MAX_ADDITIONAL_TOKENS = 8;
 
-const ANOTHER_PROFILE = 'Log in to another --profile with that --scope, --audience or --resource.';
-
-export function assertSupportsAdditionalTokens({ preset }: Client, { name }: Profile): void {
+export function assertSupportsAdditionalTokens(
+  { ctx, preset }: Client,
+  profile: Profile,
+  login: Login,
+  target: TokenTarget,
+): void {
   if (!preset.oneTokenOnly) return;
-  const message = `This provider keeps one token for each login, so asking for another would ruin profile "${name}".`;
-  throw new DevloginError('failed', message, `${ANOTHER_PROFILE} This login is unchanged.`);
+  assertUsable(ctx, profile, login);
+  const message = `At this provider, a refresh for another scope or API could permanently narrow the login of profile "${profile.name}".`;
+  throw new DevloginError('failed', message, anotherProfileHint(profile, target));
 }
 
-export function additionalTokenRefused(client: Client, profile: Profile, description: string): DevloginError {
-  const usual = `Name it when you log in, as in \`${loginCommand(profile, '--scope SCOPE')}\`. This login is unchanged.`;
+export function additionalTokenRefused(
+  client: Client,
+  profile: Profile,
+  login: Login,
+  target: TokenTarget,
+  description: string,
+): DevloginError {
+  const usual =
+    target.audience || target.resource
+      ? anotherProfileHint(profile, target)
+      : `This login is unchanged. To add that scope to it, run ${loginWithScopes(profile, login, target.scope ?? [])}.`;
   return new DevloginError(
     'failed',
     `The provider refused a token for that API or scope (${description}).`,
@@ -58,45 +72,31 @@ export function lostScope({ preset }: Client, login: Login, { scope }: Token): s
 
 export function withAdditionalToken(
   { ctx, preset }: Client,
+  profile: Profile,
   login: ProviderLogin,
   target: TokenTarget,
   token: Token,
 ): ProviderLogin {
+  // A provider that names audiences in its tokens would have named this one.
+  const expectsJwt = !!target.audience && !!(preset.jwtForAudience || audiencesOf(login.token));
   const problem =
     token.value === login.token?.value
-      ? "it sent the login's own token again"
-      : (audienceProblem(preset, login, target, token) ?? scopeProblem(preset, login, target, token));
+      ? 'it sent the primary token again'
+      : (audienceProblem(target, token, expectsJwt) ?? scopeProblem(preset, login, target, token));
   if (problem) {
     throw new DevloginError(
       'failed',
       `The provider ignored the request: ${problem}.`,
-      `${ANOTHER_PROFILE} This login is unchanged.`,
+      anotherProfileHint(profile, target),
     );
   }
   if ((target.audience || target.resource) && !audiencesOf(token)) {
-    ctx.warn("The token is opaque, so devlogin can't confirm that it is for the API asked for.");
+    ctx.warn("The token is opaque, so devlogin can't confirm that it is for the requested API.");
   }
   const key = keyOf(target);
   const rest = login.additionalTokens.filter((other) => other.key !== key && isValidFor(other.token, ctx.now()));
   const kept = { key, token: { ...token, scope: token.scope ?? target.scope?.join(' ') } };
   return { ...login, status: { state: 'active' }, additionalTokens: [kept, ...rest].slice(0, MAX_ADDITIONAL_TOKENS) };
-}
-
-function audiencesOf(token: Token | undefined): string[] | undefined {
-  return token && asList(jwtPart(token.value, 'claims')?.aud);
-}
-
-function audienceProblem(preset: Preset, login: Login, target: TokenTarget, token: Token): string | undefined {
-  const { audience, resource = [] } = target;
-  const audiences = audiencesOf(token);
-  if (!audiences) {
-    // A provider that names audiences in its tokens would have named this one.
-    const namesThem = preset.jwtForAudience || audiencesOf(login.token);
-    return audience && namesThem ? `the token is not for ${audience}` : undefined;
-  }
-  const wanted = audience ? [audience, ...resource] : resource;
-  const missing = wanted.find((api) => !audiences.map(withoutSlash).includes(withoutSlash(api)));
-  return missing && `the token is for ${audiences.join(', ')}, not ${missing}`;
 }
 
 function scopeProblem(preset: Preset, login: Login, target: TokenTarget, token: Token): string | undefined {

@@ -3,15 +3,16 @@
 import type { Account } from '../account/account';
 import { isFresh, isRefreshable } from '../account/freshness';
 import type { Login } from '../account/login';
-import { loginNeeded } from '../account/require-login';
-import { storedToken } from '../account/target';
+import { assertUsable, loginNeeded } from '../account/require-login';
+import { additionalTarget, storedToken } from '../account/target';
 import type { Context } from '../common/context';
 import { DevloginError, isError, messageOf } from '../common/errors';
+import { isUnattended } from '../common/flows';
 import { duration } from '../common/text';
 import type { Token } from '../common/token';
 import type { Profile } from '../config/profile';
-import { loginCommand } from '../config/profile';
 import { usableToken } from './check-token';
+import { anotherProfileHint, loginWithScopes } from './login-hints';
 import type { TokenRequest } from './source';
 
 /** How long to wait for another process's refresh, if the stored token is still valid. */
@@ -70,19 +71,25 @@ export function noTokenError(
   isNew = false,
 ): DevloginError {
   const token = storedToken(login, profile, request.idToken, ctx.now());
+  // An ended login is exit 4, whichever token was requested.
+  if (!token || request.idToken) assertUsable(ctx, profile, login);
   if (request.idToken && login.idTokenProblem) {
-    const hint =
-      'The access token works without it. For an ID token, have the provider sign it with a published key, unencrypted.';
-    const message = `This login has no ID token to give. The last was dropped: ${login.idTokenProblem}.`;
+    const message = `This login has no ID token to give. The last one was dropped: ${login.idTokenProblem}.`;
+    if (login.idToken && login.idTokenProblem.startsWith('its issuer')) return loginNeeded(profile, message);
+    const hint = "The access token works without it. For an ID token, fix that cause or tell the provider's operator.";
     return new DevloginError('failed', message, hint);
   }
   if (!token && request.idToken) {
-    const hint = `If the provider speaks OpenID Connect, run \`${loginCommand(profile)} --scope openid\`.`;
+    const hint =
+      login.server && !isUnattended(login.flow)
+        ? `If the provider supports OpenID Connect, run ${loginWithScopes(profile, login, ['openid'])}.`
+        : 'Leave out --id-token. Only a device or browser login has an ID token.';
     return new DevloginError('failed', 'This login has no ID token.', hint);
   }
   if (!token) {
-    const hint = 'Log in to another --profile with that --scope, --audience or --resource.';
     const message = 'This login has no refresh token, so it serves only its own API and scope.';
+    const target = login.server && additionalTarget(login, profile);
+    const hint = target ? anotherProfileHint(profile, target) : 'Leave out --scope, --audience and --resource.';
     return new DevloginError('failed', message, hint);
   }
   const left = (token.expiresAt ?? 0) - ctx.now();

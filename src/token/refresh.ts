@@ -14,10 +14,12 @@ import { splitList } from '../common/text';
 import type { Token } from '../common/token';
 import type { Profile } from '../config/profile';
 import { loginCommand } from '../config/profile';
+import { isRegistered } from '../config/settings';
 import type { Client } from '../oauth/client';
 import type { RefreshResult } from '../oauth/grants/refresh';
 import { requestRefresh } from '../oauth/grants/refresh';
 import { requestClientToken } from '../oauth/grants/unattended';
+import type { Server } from '../oauth/server';
 import type { TokenParameters } from '../oauth/token-parameters';
 import type { TokenResponse } from '../oauth/token-response';
 import { presetFor } from '../providers/choose';
@@ -32,6 +34,7 @@ import {
   mayHaveRevokedPrimaryToken,
   withAdditionalToken,
 } from './additional-tokens';
+import { findMove, suggestsMove } from './moved-provider';
 
 /** For this long after a refusal, callers get the same error, so that a busy script does not flood the provider. */
 const REFUSAL_MS = 30_000;
@@ -53,13 +56,30 @@ export async function refreshAndSave(
   login: Login,
   additional?: TokenTarget,
 ): Promise<Login> {
+  if (!login.server || !isRefreshable(login)) throw notRefreshable(ctx, account.profile, login);
+  try {
+    return await requestAndSave(ctx, account, login, additional);
+  } catch (error) {
+    if (!suggestsMove(login, error)) throw error;
+    const move = await findMove(ctx, account.profile, login);
+    if (move?.state === 'gone') throw await markRefused(ctx, account, login, move.description);
+    if (!move || move.login.server.endpoints.token === login.server.endpoints.token) throw error;
+    return requestAndSave(ctx, account, move.login, additional);
+  }
+}
+
+async function requestAndSave(
+  ctx: Context,
+  account: LockedAccount,
+  login: ProviderLogin,
+  additional: TokenTarget | undefined,
+): Promise<Login> {
   const { profile } = account;
-  if (!login.server || !isRefreshable(login)) throw notRefreshable(ctx, profile, login);
   const client = clientOf(ctx, profile.settings, login);
   const { refreshToken } = login;
   if (refreshToken === undefined) return repeatUnattendedGrant(client, account, login, additional);
 
-  if (additional) assertSupportsAdditionalTokens(client, profile);
+  if (additional) assertSupportsAdditionalTokens(client, profile, login, additional);
   // A refresh token may be valid for one use only, so first prove that its successor can be saved.
   await account.saveLogin(login);
   return ctx.uninterrupted(() =>
@@ -76,13 +96,13 @@ async function refreshPrimary(client: Client, account: LockedAccount, login: Ref
   // After a request for a narrower scope, some providers limit the refresh token to that scope for good.
   const mayBeNarrowed = login.usedForAdditionalTokens === true;
   if (result.refusal && (result.refusal.of === 'grant' || mayBeNarrowed)) {
-    throw await markRefused(client, account, updated, result.refusal.description);
+    throw await markRefused(client.ctx, account, updated, result.refusal.description);
   }
   const tokens = result.tokens();
   const lost = mayBeNarrowed ? lostScope(client, login, tokens.token) : undefined;
-  if (lost) throw await markRefused(client, account, updated, `it no longer grants ${lost}`);
+  if (lost) throw await markRefused(client.ctx, account, updated, `it no longer grants ${lost}`);
 
-  return save(account, withPrimaryToken(await withIdToken(client, updated, tokens), tokens.token));
+  return save(account, withPrimaryToken(await withIdToken(client, account.profile, updated, tokens), tokens.token));
 }
 
 async function refreshAdditional(
@@ -91,18 +111,22 @@ async function refreshAdditional(
   login: RefreshableLogin,
   target: TokenTarget,
 ): Promise<Login> {
-  const parameters = { ...apiOf(login, target), scope: target.scope };
+  // Entra returns a new refresh token only if the request asks for one.
+  const keepsOffline = client.preset.apiByScope && login.requestedScope.includes('offline_access');
+  const scope = target.scope && [...new Set([...target.scope, ...(keepsOffline ? ['offline_access'] : [])])];
+  const parameters = { ...apiOf(login, target), scope };
   const marked = { ...login, usedForAdditionalTokens: true };
   const { result, updated } = await useRefreshToken(client, account, marked, parameters);
 
   if (result.refusal) {
     const { of, description } = result.refusal;
+    if (client.preset.endsLogin?.test(description)) throw await markRefused(client.ctx, account, updated, description);
     // Providers also answer invalid_grant for an API that lacks consent. Only a refresh of the primary token can show
     // whether the login itself has ended, and it throws if so.
-    if (of === 'grant' && !presetHint(client, description)) {
+    if (of === 'grant') {
       await refreshPrimary(client, account, { ...login, refreshToken: updated.refreshToken });
     }
-    throw additionalTokenRefused(client, account.profile, description);
+    throw additionalTokenRefused(client, account.profile, login, target, description);
   }
   const tokens = result.tokens();
   const wasRotated = updated.refreshToken !== login.refreshToken;
@@ -110,7 +134,16 @@ async function refreshAdditional(
     ? await save(account, { ...updated, token: undefined, additionalTokens: [] })
     : updated;
 
-  return save(account, withAdditionalToken(client, await withIdToken(client, remaining, tokens), target, tokens.token));
+  return save(
+    account,
+    withAdditionalToken(
+      client,
+      account.profile,
+      await withIdToken(client, account.profile, remaining, tokens),
+      target,
+      tokens.token,
+    ),
+  );
 }
 
 /** Sends the refresh request. A rotated refresh token is saved before anything else can fail or wait. */
@@ -152,7 +185,9 @@ async function repeatUnattendedGrant(
   const current = withSubject(login, client);
   return save(
     account,
-    additional ? withAdditionalToken(client, current, additional, token) : withPrimaryToken(current, token),
+    additional
+      ? withAdditionalToken(client, account.profile, current, additional, token)
+      : withPrimaryToken(current, token),
   );
 }
 
@@ -169,7 +204,7 @@ export async function unlessJustFailed(
 ): Promise<Login> {
   const { status } = login;
   if (status.state === 'refused' && Math.abs(ctx.now() - status.at) < REFUSAL_MS) {
-    throw refusedError(profile, login, status.description);
+    throw refusedError(ctx, profile, login, status.description);
   }
   if (!lock) return refresh();
   const outageFile = `login-${storageKey(profile.name)}.outage`;
@@ -192,13 +227,13 @@ async function save(account: LockedAccount, login: ProviderLogin): Promise<Provi
 
 /** Saves the refusal, and returns the error to report. */
 async function markRefused(
-  { ctx }: Client,
+  ctx: Context,
   account: LockedAccount,
   login: Login,
   description: string,
 ): Promise<DevloginError> {
   await account.saveLogin({ ...login, status: { state: 'refused', at: ctx.now(), description } });
-  return refusedError(account.profile, login, description);
+  return refusedError(ctx, account.profile, login, description);
 }
 
 function withPrimaryToken(login: ProviderLogin, token: Token): ProviderLogin {
@@ -206,12 +241,24 @@ function withPrimaryToken(login: ProviderLogin, token: Token): ProviderLogin {
   return { ...login, status: { state: 'active' }, grantedScope: scope, token: { ...token, scope } };
 }
 
-/** Keeps the old ID token if the response has none, or has one that can't be checked. */
-async function withIdToken(client: Client, login: ProviderLogin, { idToken }: TokenResponse): Promise<ProviderLogin> {
+/** Keeps the old ID token if the response has none, or has one with a problem. The access token is still good then. */
+async function withIdToken(
+  client: Client,
+  profile: Profile,
+  login: ProviderLogin,
+  { idToken }: TokenResponse,
+): Promise<ProviderLogin> {
   if (!idToken) return login;
   const { checkIdToken } = await import('../oauth/id-token');
-  const { problem } = await checkIdToken(client, idToken, { subject: login.claims.sub });
-  return { ...login, idToken: problem ? login.idToken : idToken, idTokenProblem: problem };
+  const problemAt = async (server: Server): Promise<string | undefined> =>
+    (await checkIdToken({ ...client, server }, idToken, { subject: login.claims.sub, optional: true })).problem;
+  let problem = await problemAt(login.server);
+  const move = problem ? await findMove(client.ctx, profile, login) : undefined;
+  const current = move?.state === 'moved' ? move.login : login;
+  if (current.server.endpoints.jwks !== login.server.endpoints.jwks) problem = await problemAt(current.server);
+  const advice = move?.state === 'gone' ? ` The provider's issuer has changed. Run ${loginCommand(profile)}.` : '';
+  if (problem) client.ctx.warn(`Ignoring the ID token: ${problem}.${advice}`);
+  return { ...current, idToken: problem ? login.idToken : idToken, idTokenProblem: problem };
 }
 
 /** An additional token's audience or resource replaces the login's, and does not add to it. */
@@ -229,16 +276,16 @@ function primaryScope({ preset }: Client, login: Login): string[] | undefined {
 function notRefreshable(ctx: Context, profile: Profile, login: Login): DevloginError {
   assertUsable(ctx, profile, login);
   const hint = login.server
-    ? refreshAdvice(presetFor(login.server))
-    : 'Store a new token with `devlogin login --with-token`.';
+    ? refreshAdvice(presetFor(login.server), login.requestedScope, isRegistered(profile.settings))
+    : `To store a new token, run ${loginCommand(profile, { '--with-token': [] })}.`;
   return new DevloginError('failed', 'This login has no refresh token. Its token is still valid.', hint);
 }
 
-function refusedError(profile: Profile, login: Login, description: string): DevloginError {
-  const hint = login.server && presetHint({ preset: presetFor(login.server), flow: login.flow }, description);
+function refusedError(ctx: Context, profile: Profile, login: Login, description: string): DevloginError {
+  const hint = login.server && presetHint({ ctx, preset: presetFor(login.server), flow: login.flow }, description);
   return new DevloginError(
     'login-needed',
     `The provider refused the refresh token (${description}).`,
-    hint ?? `Run \`${loginCommand(profile)}\`.`,
+    hint ?? `Run ${loginCommand(profile)}.`,
   );
 }

@@ -1,13 +1,13 @@
 import type { PendingLogin } from '../../account/login';
 import { pastedLogin } from '../../account/new-login';
-import { savePending } from '../../account/pending';
+import { resumeCommand, savePending } from '../../account/pending';
 import { checkEdits } from '../../account/profiles';
 import { isUnattended } from '../../common/flows';
 import { pastedToken } from '../../common/token';
 import { coversUrl, webUrl } from '../../common/url';
-import { loginCommand, openProfile } from '../../config/profile';
+import { openProfile } from '../../config/profile';
 import type { SettingName } from '../../config/settings';
-import { SETTING_NAMES } from '../../config/settings';
+import { isRegistered, SETTING_NAMES } from '../../config/settings';
 import { existingLogin } from '../../login/existing-login';
 import { profileChanges } from '../../login/profile-changes';
 import { profileToResume, resumeLogin, waitInStore } from '../../login/resume';
@@ -17,6 +17,7 @@ import type { LoginPlan, StartedLogin } from '../../login/start';
 import { loginUnattended, startLogin } from '../../login/start';
 import type { WaitOptions } from '../../login/wait';
 import { firstStep, waitInMemory } from '../../login/wait';
+import { needsPasting } from '../../oauth/grants/redirect-listener';
 import { PROVIDER_NAMES } from '../../providers/choose';
 import { identityOf } from '../../status/identity';
 import type { Options } from '../command';
@@ -44,6 +45,7 @@ const CLIENT_SETTINGS: SettingName[] = [
   'subjectTokenFile',
   'subjectTokenType',
   'redirectUri',
+  'par',
 ];
 /** All the others, so that a new setting can't be forgotten. */
 const PROVIDER_SETTINGS = SETTING_NAMES.filter(
@@ -155,10 +157,13 @@ async function loginAndWait(
 ): Promise<CompletedLogin> {
   const { pending } = started;
   showRequest(cli, screen, plan, pending, options);
-  const input = pending.request.flow === 'browser' && canPrompt(cli) ? redirectInput(cli) : undefined;
+  const { request } = pending;
+  const endsWithInput = request.flow === 'browser' && needsPasting(request.browser.redirectUri);
+  const input = endsWithInput || (request.flow === 'browser' && canPrompt(cli)) ? redirectInput(cli) : undefined;
   screen.wait(pending.expiresAt, input !== undefined);
   return waitInMemory(cli, plan.profile, started, {
     input,
+    endsWithInput,
     readApiKey(url) {
       screen.stop();
       return askForApiKey(cli, plan, url);
@@ -178,8 +183,8 @@ async function loginThroughStore(
   await savePending(cli, profile, first?.pending ?? pending);
   showRequest(cli, screen, plan, pending, options);
   if (first) return waitInStore(cli, profile, first, { ...storedWaitOptions(cli, options), listener });
-  const shown = pending.request.flow === 'device' ? 'URL and the code' : 'address';
-  cli.say(`Give the person the ${shown} first. Once they have approved, run:\n  ${loginCommand(profile, '--resume')}`);
+  const shown = pending.request.flow === 'device' ? 'URL and the code' : 'URL';
+  cli.say(`Give the user the ${shown} first. After the approval, run:\n  ${resumeCommand(profile).slice(1, -1)}`);
   return undefined;
 }
 
@@ -212,9 +217,10 @@ function showRequest(
   }
   if (request.flow === 'browser') {
     const { browser } = request;
-    announce({ event: 'url', url: browser.url }, browser.url);
-    const here = canPrompt(cli) ? 'paste it here' : undefined;
-    screen.showUrl(browser, options.noWait ? 'give it to the command below on stdin' : here);
+    announce({ event: 'url', url: browser.url, expires_at: isoTime(browser.urlExpiresAt) }, browser.url);
+    const otherwise = needsPasting(browser.redirectUri) ? 'write it to stdin' : undefined;
+    const here = canPrompt(cli) ? 'paste it here' : otherwise;
+    screen.showUrl(browser, isRegistered(settings), options.noWait ? 'give it to the command below on stdin' : here);
     return;
   }
   const { code, url, completeUrl, expiresAt } = request.device.shown;

@@ -4,6 +4,7 @@ import { DevloginError } from '../../common/errors';
 import { printable } from '../../common/text';
 import { profileNames, type Selection } from '../../config/profile';
 import { readConfig } from '../../config/read';
+import type { LogoutResult } from '../../login/logout';
 import { type LogoutOptions, logOut } from '../../login/logout';
 import type { Options } from '../command';
 import { defineCommand } from '../command';
@@ -17,6 +18,12 @@ const FLAGS = {
   noRevoke: { help: "don't tell the provider" },
   ...settingFlags([], CONNECTION),
 } as const;
+
+const OUTCOMES: Record<LogoutResult['revoked'], string> = {
+  all: 'revoked at the provider, and deleted here',
+  'refresh token': 'the refresh token is revoked at the provider, and all tokens are deleted here',
+  nothing: 'deleted here, but not revoked',
+};
 
 export const logout = defineCommand({
   description: "Revoke the tokens at the provider and delete them. The profile's settings stay.",
@@ -53,8 +60,7 @@ export async function logOutProfile(cli: Cli, options: Selection & LogoutOptions
   if (wasPending) cli.say(`The pending login of "${profile.name}" was deleted.`);
   else if (results.length === 0 && !options.forget) cli.say(`Profile "${profile.name}" was not logged in.`);
   for (const { revoked, detail } of results) {
-    const done = revoked ? 'revoked at the provider, and deleted here' : 'deleted here, but not revoked';
-    cli.say(`Logged out of "${profile.name}": ${done}.`);
+    cli.say(`Logged out of "${profile.name}": ${OUTCOMES[revoked]}.`);
     if (detail) cli.say(printable(detail));
   }
 }

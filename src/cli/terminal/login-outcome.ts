@@ -3,6 +3,7 @@ import { variable } from '../../common/context';
 import { duration, printable } from '../../common/text';
 import { withoutSlash } from '../../common/url';
 import { defaultProfile } from '../../config/profile';
+import { isRegistered } from '../../config/settings';
 import type { CompletedLogin } from '../../login/save';
 import { presetFor } from '../../providers/choose';
 import { refreshAdvice } from '../../providers/hints';
@@ -11,7 +12,7 @@ import type { Cli } from '../context';
 
 export function printLoginResult(
   cli: Cli,
-  { account: { profile }, settings, login: { server } }: CompletedLogin,
+  { account: { profile }, settings, login: { server, requestedScope } }: CompletedLogin,
   identity: Identity,
 ): void {
   const who = displayName(identity);
@@ -23,7 +24,9 @@ export function printLoginResult(
   if (server && !identity.refreshable) {
     const { expiresAt } = identity;
     const ends = expiresAt === undefined ? 'has no known expiry' : `ends in ${duration(expiresAt - cli.now())}`;
-    cli.say(`There is no refresh token, and this login ${ends}.\n${refreshAdvice(presetFor(server))}`);
+    cli.say(
+      `There is no refresh token, and this login ${ends}.\n${refreshAdvice(presetFor(server), requestedScope, isRegistered(settings ?? profile.settings))}`,
+    );
   }
   const { config, name } = profile;
   const roaming = process.platform === 'win32' ? variable(cli, 'APPDATA') : undefined;

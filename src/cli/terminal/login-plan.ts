@@ -44,9 +44,17 @@ export async function planLogin(cli: Cli, url: string | undefined, options: Plan
   const storesPending = options.noWait || options.timeout !== undefined;
   assertFlagsApply(known, options, { registers, storesPending });
 
+  const registration = options.register ? 'requested' : 'if-needed';
   const complete = await askForMissingSettings(cli, known, { withToken: options.withToken, registers });
   const { settings, keptSecret } = await chooseWorkingStore(cli, profile, complete);
-  return { profile, settings, secret: secret ?? keptSecret, discovery: fromApi?.discovery, registers, storesPending };
+  return {
+    profile,
+    settings,
+    secret: secret ?? keptSecret,
+    discovery: fromApi?.discovery,
+    registers: registers ? registration : 'no',
+    storesPending,
+  };
 }
 
 /** Validates the URL of `login URL`, and selects the profile that it implies. The selection has a name, never a URL. */
@@ -116,7 +124,7 @@ function needsClient({ given }: Profile, settings: Settings): boolean {
 function assertFlagsApply(
   { flow }: Settings,
   { register, clientSecretFile }: PlanOptions,
-  { registers, storesPending }: Pick<LoginPlan, 'registers' | 'storesPending'>,
+  { registers, storesPending }: { registers: boolean; storesPending: boolean },
 ): void {
   if (isUnattended(flow) && (register || storesPending)) {
     const message = `The ${flow} flow needs no person, and a client that the provider already knows.`;

@@ -6,8 +6,7 @@ import { readSettingFile } from '../../common/files';
 import { printable } from '../../common/text';
 import { pastedToken } from '../../common/token';
 import type { Profile } from '../../config/profile';
-import { loginCommand } from '../../config/profile';
-import { readSettings, type Settings } from '../../config/settings';
+import { readSettings, type Settings, storeOf } from '../../config/settings';
 import { prepareToSave } from '../../login/save';
 import type { LoginPlan } from '../../login/start';
 import { apiKeyPageError } from '../../login/step';
@@ -60,8 +59,7 @@ export async function readClientSecret(cli: Cli, path: string): Promise<string> 
 }
 
 export async function askForApiKey(cli: Cli, { profile, settings }: LoginPlan, url: string): Promise<string> {
-  const flags = settings.store === 'file' ? '--with-token --store file' : '--with-token';
-  const error = apiKeyPageError(url, loginCommand(profile, flags));
+  const error = apiKeyPageError(url, profile, storeOf(settings));
   if (!canPrompt(cli)) throw error;
   cli.say(error.message);
   return pastedToken(await readSecret(cli, 'Key'), 'The answer');

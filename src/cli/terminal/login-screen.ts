@@ -2,6 +2,7 @@
 
 import { Chalk } from 'chalk';
 import ora, { type Ora } from 'ora';
+import { duration } from '../../common/text';
 import type { BrowserRequest } from '../../oauth/grants/authorization-code';
 import type { UserCode } from '../../oauth/grants/device';
 import type { Cli } from '../context';
@@ -11,7 +12,7 @@ export interface Screen {
   /** `rowsAbove` must stay in view too. */
   showCode(code: UserCode, rowsAbove: number): void;
   /** `pasteTo` says where the user can paste the redirect URL, if that is possible. */
-  showUrl(request: BrowserRequest, pasteTo?: string): void;
+  showUrl(request: BrowserRequest, isRegistered: boolean, pasteTo?: string): void;
   /** With `prompts`, the last line is left to a prompt. */
   wait(expiresAt: number, prompts?: boolean): void;
   /** Ends the spinner, and gives the cursor back. */
@@ -69,12 +70,14 @@ export function createScreen(cli: Cli, qr: boolean | undefined): Screen {
         ].join('\n'),
       );
     },
-    showUrl({ url, redirectUri }, pasteTo) {
-      cli.say(`\nOpen this address in a browser${pasteTo ? '' : ' on this machine'}:\n\n${paint.underline(url)}\n`);
-      cli.say(`The provider must allow the redirect URI ${redirectUri}`);
+    showUrl({ url, urlExpiresAt, redirectUri }, isRegistered, pasteTo) {
+      cli.say(`\nOpen this URL in a browser${pasteTo ? '' : ' on this machine'}:\n\n${paint.underline(url)}\n`);
+      if (urlExpiresAt)
+        cli.say(`Open it within ${duration(urlExpiresAt - cli.now())}. After that, the provider no longer accepts it.`);
+      if (!isRegistered) cli.say(`The provider must allow the redirect URI ${redirectUri}`);
       if (pasteTo)
         cli.say(
-          `The browser may end on a page that says it can't connect. That is expected:\ncopy that page's whole address, and ${pasteTo}.`,
+          `The browser may end on a page that says it can't connect. That is expected.\nCopy the whole URL from its address bar, and ${pasteTo}.`,
         );
     },
     wait,

@@ -1,5 +1,7 @@
 // The browser flow: authorization code with PKCE, on a loopback redirect (RFC 8252).
+
 import { DevloginError } from '../../common/errors';
+import { IMPLAUSIBLE_LIFETIME_S } from '../../common/token';
 import { hintFor } from '../../providers/hints';
 import { GENERIC } from '../../providers/presets';
 import { type Client, endpoint, type Fields } from '../client';
@@ -7,6 +9,7 @@ import { findOAuthError } from '../error-code';
 import { expectedIssuer } from '../issuer';
 import { post, toParams } from '../post';
 import { denialError, requestError } from '../request-error';
+import { secondsIn } from '../response';
 import type { Capabilities } from '../server';
 import { parameterFields, type TokenParameters } from '../token-parameters';
 import { hasToken, readTokenResponse, type TokenResponse, tokenIn } from '../token-response';
@@ -15,6 +18,8 @@ import { pkce, randomValue } from './pkce';
 /** An authorization request that was sent to the browser, with everything needed to validate the redirect. */
 export interface BrowserRequest {
   url: string;
+  /** When the URL of a pushed request stops working. */
+  urlExpiresAt?: number;
   redirectUri: string;
   state: string;
   nonce?: string;
@@ -51,21 +56,36 @@ export async function requestAuthorization(
     ...pkcePair.fields,
     dpop_jkt: credentials.dpopKey && (await (await import('../dpop')).thumbprint(credentials.dpopKey)),
   };
-  for (const [key, value] of toParams(server.endpoints.par ? await pushAuthorizationRequest(client, fields) : fields))
-    url.searchParams.append(key, value);
+  const pushed = server.endpoints.par ? await pushAuthorizationRequest(client, fields) : undefined;
+  for (const [key, value] of toParams(pushed?.fields ?? fields)) url.searchParams.append(key, value);
   const issIfNotAdvertised = capabilities.discovered ? 'optional' : 'unknown';
   const iss = capabilities.sendsIssuer ? 'required' : issIfNotAdvertised;
-  return { url: url.href, redirectUri, state, nonce, verifier: pkcePair.verifier, resource: parameters.resource, iss };
+  return {
+    url: url.href,
+    urlExpiresAt: pushed?.expiresAt,
+    redirectUri,
+    state,
+    nonce,
+    verifier: pkcePair.verifier,
+    resource: parameters.resource,
+    iss,
+  };
 }
 
 /**
  * Sends the authorization request directly to the provider (RFC 9126). The browser then carries only a reference to it.
  */
-async function pushAuthorizationRequest(client: Client, fields: Fields): Promise<Fields> {
+async function pushAuthorizationRequest(
+  client: Client,
+  fields: Fields,
+): Promise<{ fields: Fields; expiresAt?: number }> {
+  const requestedAt = client.ctx.now();
   const response = await post(client, 'par', fields);
   const requestUri = response.error ? undefined : tokenIn(response, 'request_uri');
-  if (!requestUri) throw requestError(client, response, 'the authorization request');
-  return { client_id: fields.client_id, request_uri: requestUri };
+  if (!requestUri) throw requestError(client, response, 'the authorization request', 'request_uri');
+  const seconds = secondsIn(response, 'expires_in');
+  const expiresAt = seconds && seconds < IMPLAUSIBLE_LIFETIME_S ? requestedAt + seconds * 1000 : undefined;
+  return { fields: { client_id: fields.client_id, request_uri: requestUri }, expiresAt };
 }
 
 /** Exchanges the code in the redirect's query for tokens. The caller must already have checked `state`. */

@@ -47,7 +47,7 @@ export async function requestCode(
   const requestedAt = ctx.now();
   const response = await sendDeviceRequest(client, { ...parameterFields(client, parameters), ...pkcePair?.fields });
   const deviceCode = response.error ? undefined : tokenIn(response, 'device_code');
-  if (!deviceCode) throw requestError(client, response, 'the request for a code');
+  if (!deviceCode) throw requestError(client, response, 'the request for a code', 'device_code');
 
   const lifetime = Math.min(secondsIn(response, 'expires_in') ?? DEFAULT_LIFETIME_S, MAX_LIFETIME_S);
   const interval = secondsIn(response, 'interval') ?? DEFAULT_INTERVAL_S;

@@ -22,7 +22,7 @@ export async function exchangePastedCode(
 
   // Browsers hide the scheme, and chat programs add quotes and line breaks.
   const cleaned = text.replace(/\s/g, '').replace(/^["'<`]+|["'>`]+$/g, '');
-  const url = webUrl(/^https?:/i.test(cleaned) ? cleaned : `http://${cleaned}`);
+  const url = webUrl(/^https?:/i.test(cleaned) ? cleaned : `${expected.protocol}//${cleaned}`);
   if (!url || withoutQuery(url) !== withoutQuery(expected))
     throw invalidUrl('That is not the address that the login ends on.');
   const redirectParams = url.searchParams;

@@ -1,9 +1,11 @@
 // The listener that the browser is redirected to.
+
 import { once } from 'node:events';
-import { createServer, type RequestListener, type Server } from 'node:http';
+import { createServer, type IncomingMessage, type RequestListener, type Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { DevloginError, systemCode } from '../../common/errors';
 import { bareHost, webUrl } from '../../common/url';
+import { readBody } from '../../net/body';
 import { sendPage } from './redirect-page';
 
 const DEFAULT_REDIRECT = 'http://127.0.0.1/callback';
@@ -24,20 +26,27 @@ export interface RedirectListener {
   close(): void;
 }
 
+/** devlogin has no certificate to listen with, so after a redirect to an HTTPS URI the user pastes the URL. */
+export function needsPasting(redirectUri: string): boolean {
+  return new URL(redirectUri).protocol === 'https:';
+}
+
 /** If the redirect URI has no port, the listener uses any free port. */
 export async function listenForRedirect(redirectUri = DEFAULT_REDIRECT): Promise<RedirectListener> {
+  if (needsPasting(redirectUri)) return { uri: redirectUri, nextRedirect: () => new Promise(() => {}), close() {} };
   const url = new URL(redirectUri);
   // The URL class removes the default port 80, so look for it in the original text.
   const port = Number(url.port || (/:80(\/|$)/.test(redirectUri) ? 80 : 0));
   let awaited: { state: string; resolve(nextRedirect: Redirect): void } | undefined;
-
-  const servers = await listenOn(url, port, (request, response) => {
-    const requestUrl = webUrl(request.url, url.href);
-    if (!awaited || requestUrl?.pathname !== url.pathname || requestUrl.searchParams.get('state') !== awaited.state) {
-      return void sendPage(response, 404, 'Not this login', 'Use the address that the terminal shows.');
-    }
+  const servers = await listenOn(url, port, async (request, response) => {
+    // A link checker's HEAD or a browser's OPTIONS must not use up the login.
+    if (request.method !== 'GET' && request.method !== 'POST')
+      return void response.writeHead(405, { allow: 'GET, POST' }).end();
+    const params = await paramsOf(request, url);
+    if (!awaited || params?.get('state') !== awaited.state)
+      return void sendPage(response, 404, 'Not this login', 'Open the URL that the terminal shows.');
     awaited.resolve({
-      params: requestUrl.searchParams,
+      params,
       showOutcome: (error) =>
         error
           ? sendPage(
@@ -63,6 +72,14 @@ export async function listenForRedirect(redirectUri = DEFAULT_REDIRECT): Promise
       for (const server of servers) server.close().closeAllConnections();
     },
   };
+}
+
+/** Returns undefined for another path. With response_mode=form_post, the browser posts the parameters as a form. */
+async function paramsOf(request: IncomingMessage, redirectUri: URL): Promise<URLSearchParams | undefined> {
+  const url = webUrl(request.url, redirectUri.href);
+  if (url?.pathname !== redirectUri.pathname) return undefined;
+  if (request.method === 'GET') return url.searchParams;
+  return new URLSearchParams(await readBody(request, url.pathname).catch(() => ''));
 }
 
 /**

@@ -12,7 +12,7 @@ import { hasToken, readTokenResponse, type TokenResponse } from '../token-respon
 /** A gateway gave up on the provider, which may still have processed the request. */
 const LOST_STATUSES = [502, 504];
 /** These say nothing about the token, because the request never reached the code that checks it. */
-const MISDIRECTED_STATUSES = [404, 405, 415];
+const MISDIRECTED_STATUSES = [404, 405, 410, 415];
 const GRANT_CODES = [
   'invalid_grant',
   'invalid_token',

@@ -32,6 +32,7 @@ async function grantFields(client: Client): Promise<Fields> {
   const { flow, credentials, server } = client;
   if (flow === 'client-credentials') return { grant_type: 'client_credentials' };
   const subject = await federatedToken(client, {
+    role: 'exchanged',
     flag: '--subject-token-file',
     file: credentials.subjectFile,
     url: endpoint(server, 'token'),

@@ -1,4 +1,6 @@
+import type { Context } from '../../common/context';
 import { DevloginError } from '../../common/errors';
+import { loginAgain } from '../../common/login-command';
 
 const PLATFORMS: Partial<Record<NodeJS.Platform, { name: string; advice: string }>> = {
   darwin: { name: 'the macOS Keychain', advice: 'Allow the prompt, or over SSH run `security unlock-keychain`.' },
@@ -12,20 +14,25 @@ const { name, advice: ADVICE } = PLATFORMS[process.platform] ?? {
 export const KEYCHAIN = name;
 
 export class KeychainError extends DevloginError {
-  constructor(cause: string, advice = ADVICE) {
+  constructor(
+    ctx: Context,
+    cause: string,
+    readonly advice = ADVICE,
+  ) {
     // A library's error message may be several sentences long.
     const [firstSentence] = cause.split(/\.\s|\.$|\n/);
     super(
       'store',
       `Can't use ${KEYCHAIN}: ${firstSentence}.`,
-      `${advice} Or use a file: \`devlogin login --store file\`.`,
+      `${advice} Or keep the tokens in an unencrypted file: ${loginAgain(ctx, { '--store': ['file'] })}.`,
     );
   }
 }
 
 export class PromptDismissed extends KeychainError {
-  constructor() {
+  constructor(ctx: Context) {
     super(
+      ctx,
       'it is locked, and its prompt was dismissed or could not be shown',
       'Allow the prompt, or first unlock GNOME Keyring, KDE Wallet or KeePassXC.',
     );

@@ -58,6 +58,7 @@ async function openEntries(ctx: Context): Promise<Entries> {
   const { nativeEntries, performInProcess } = await import('./native');
   // Windows never prompts.
   return nativeEntries(
+    ctx,
     process.platform === 'win32' ? performInProcess : (await import('./helper')).performInHelper(ctx),
   );
 }

@@ -1,4 +1,6 @@
 // Accesses keychain entries through @napi-rs/keyring.
+import type { Context } from '../../common/context';
+
 import { messageOf } from '../../common/errors';
 import { type Entries, SERVICE } from './entries';
 import { KeychainError } from './error';
@@ -7,10 +9,10 @@ import { KeychainError } from './error';
 export type NativeCall = { action: 'get' | 'delete'; name: string } | { action: 'set'; name: string; secret: string };
 export type Perform = (call: NativeCall) => Promise<string | undefined>;
 
-export function nativeEntries(perform: Perform): Entries {
+export function nativeEntries(ctx: Context, perform: Perform): Entries {
   const call: Perform = (request) =>
     perform(request).catch((error: unknown) => {
-      throw new KeychainError(messageOf(error));
+      throw new KeychainError(ctx, messageOf(error));
     });
   return {
     async get(name) {

@@ -17,7 +17,7 @@ export function secretService(ctx: Context, socket: string): Entries {
   return {
     get: (name) => runOperation((session) => read(session, name)),
     set: (name, value) => runOperation((session) => write(session, name, value)),
-    delete: (name) => runOperation((session) => remove(ctx, session, name)),
+    delete: (name) => runOperation((session) => remove(session, name)),
     isProbeHarmless: () =>
       runOperation(async (session) => {
         await unlockDefaultCollection(session);
@@ -56,10 +56,10 @@ async function write(session: Session, name: string, value: Buffer): Promise<voi
     secretOf(session, value),
     true,
   );
-  if (!(await session.prompt(prompt))) throw new PromptDismissed();
+  if (!(await session.prompt(prompt))) throw new PromptDismissed(session.ctx);
 }
 
-async function remove(ctx: Context, session: Session, name: string): Promise<void> {
+async function remove(session: Session, name: string): Promise<void> {
   for (const item of await findUnlocked(session, name)) {
     const [prompt] = await session.bus.call<[string]>(secretMethod(item, 'Item', 'Delete'));
     if (prompt === NO_OBJECT) continue;
@@ -67,7 +67,8 @@ async function remove(ctx: Context, session: Session, name: string): Promise<voi
     // bin, and its recent values in the entry's history. So first overwrite the entry with enough different blank
     // values to push the tokens out of the history.
     for (let blanks = HISTORY_LENGTH; blanks >= 0; blanks--) await overwrite(session, item, Buffer.alloc(blanks, ' '));
-    if (!(await session.prompt(prompt))) ctx.warn('The keychain entry was emptied, but its deletion was declined.');
+    if (!(await session.prompt(prompt)))
+      session.ctx.warn('The keychain entry was emptied, but its deletion was declined.');
   }
 }
 
@@ -98,7 +99,7 @@ async function unlockDefaultCollection(session: Session): Promise<string> {
   if (path === NO_OBJECT) {
     const advice =
       'Create a keyring or wallet and make it the default; in KeePassXC, open a database that exposes a group.';
-    throw new KeychainError('it has no default collection', advice);
+    throw new KeychainError(session.ctx, 'it has no default collection', advice);
   }
   const getProperty = { destination: DESTINATION, path, iface: 'org.freedesktop.DBus.Properties', member: 'Get' };
   const isUnlocked = async (): Promise<boolean> => {
@@ -112,7 +113,7 @@ async function unlockDefaultCollection(session: Session): Promise<string> {
 
 async function unlock(session: Session, objects: string[], isUnlocked?: () => Promise<boolean>): Promise<void> {
   const [, prompt] = await session.bus.call<[string[], string]>(secretMethod(ROOT, 'Service', 'Unlock'), 'ao', objects);
-  if (!(await session.prompt(prompt, isUnlocked))) throw new PromptDismissed();
+  if (!(await session.prompt(prompt, isUnlocked))) throw new PromptDismissed(session.ctx);
 }
 
 async function isGnomeKeyring(bus: Bus): Promise<boolean> {

@@ -36,6 +36,7 @@ const PROMPT_NOTICE_MS = 2500;
 const UNLOCK_CHECK_MS = 1000;
 
 export interface Session {
+  ctx: Context;
   bus: Bus;
   /** The object that secrets are sent through. */
   path: string;
@@ -97,7 +98,7 @@ export function createSessionRunner(ctx: Context, socket: string): RunOperation 
       throw timeoutError;
     } catch (error) {
       if (error instanceof KeychainError) throw error;
-      throw new KeychainError(systemCode(error) === 'ServiceUnknown' ? 'none is running' : messageOf(error));
+      throw new KeychainError(ctx, systemCode(error) === 'ServiceUnknown' ? 'none is running' : messageOf(error));
     } finally {
       clearTimeout(timer);
     }
@@ -122,7 +123,7 @@ async function openSession(ctx: Context, bus: Bus): Promise<Session> {
     'plain',
     noInput,
   );
-  return { bus, path, isKeepassxc, prompt: (prompt, isUnlocked) => showPrompt(ctx, bus, prompt, isUnlocked) };
+  return { ctx, bus, path, isKeepassxc, prompt: (prompt, isUnlocked) => showPrompt(ctx, bus, prompt, isUnlocked) };
 }
 
 async function showPrompt(ctx: Context, bus: Bus, path: string, isUnlocked?: () => Promise<boolean>): Promise<boolean> {
