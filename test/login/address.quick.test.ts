@@ -1,37 +1,8 @@
-// What an API may say of itself, against simulations.
-import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { readChallenges } from '../../src/oauth/challenge';
-import { simulate } from '../support/in-process';
-import { certificate, serve, tunnelTo } from '../support/servers';
-import { refuse } from '../support/simulation';
-
-const WELL_KNOWN = '/.well-known/oauth-protected-resource';
-
-/** An API at /v1/mcp that challenges only a POST. With `host`, it stands at that public name. */
-async function api({ metadata, at = `${WELL_KNOWN}/v1/mcp`, challenge = () => 'Bearer', document, host } = {}) {
-  const { box, sim } = await simulate({
-    document: (self) => ({
-      registration_endpoint: self.urls.register,
-      code_challenge_methods_supported: ['S256'],
-      ...document,
-    }),
-  });
-  const tls = host && certificate(box, [`DNS:${host}`]);
-  const server = await serve(({ url, method }, response) => {
-    if (url === at)
-      response.end(
-        JSON.stringify({ resource: `${origin}/v1/mcp`, authorization_servers: [sim.issuer], ...metadata?.(origin) }),
-      );
-    else if (method === 'POST') response.writeHead(401, { 'www-authenticate': challenge(origin) }).end();
-    // A stream that never ends.
-    else if (url === '/v1/mcp') response.flushHeaders();
-    else response.writeHead(404).end();
-  }, tls);
-  const origin = host ? `https://${host}` : server.origin;
-  if (host) Object.assign(box.env, { HTTPS_PROXY: await tunnelTo(server.port), SSL_CERT_FILE: tls.path });
-  return { box, sim, origin, login: `login ${origin}/v1/mcp` };
-}
+import { api, browserLogin, WELL_KNOWN } from '../support/api';
+import { DIALECTS, entra, TENANT } from '../support/dialects';
+import { serve } from '../support/servers';
+import { refuse, signJwt, simulation } from '../support/simulation';
 
 test.for([
   [
@@ -140,7 +111,7 @@ test.for([
     'a mismatched issuer',
     { document: { issuer: 'https://other.example' } },
     1,
-    /another issuer.*\nhint: No flag gets past/,
+    /another issuer.*\nhint: If you trust.*--issuer https:..other.example/,
   ],
   ['no registration', { document: { registration_endpoint: undefined } }, 2, /register themselves.*\n.*--client-id/],
   [
@@ -202,52 +173,135 @@ test('a profile for another API or issuer is never replaced', async () => {
   expect(sim.sent('refresh')).toEqual([]);
 });
 
-test('any challenges read back as they were written, however they are spaced and quoted', () => {
-  const word = fc.stringMatching(/^[a-z][a-z_-]{0,8}$/);
-  const params = fc.uniqueArray(fc.tuple(word, fc.oneof(word, fc.string())), {
-    selector: ([name]) => name,
-    maxLength: 4,
+test('a resource may be a list of one', async () => {
+  const { box, sim, origin, login } = await api({ metadata: (base) => ({ resource: [`${base}/v1/mcp`] }) });
+  await box.ok(login);
+  expect(sim.sent('device')[0].fields.resource).toBe(`${origin}/v1/mcp`);
+});
+
+test('another issuer on the same origin is used, with a warning, and later logins work too', async () => {
+  const { box, sim, login } = await api({ document: (self) => ({ issuer: `${self.origin}/tenant` }) });
+  sim.claims = { iss: `${sim.origin}/tenant` };
+  expect((await box.ok(login)).stderr).toContain(
+    `names the issuer ${sim.issuer}, whose metadata names ${sim.origin}/tenant`,
+  );
+  for (const command of [login, 'login', 'refresh', 'token --id-token', 'doctor']) await box.ok(command);
+});
+
+test("the user's own client goes to its issuer's real endpoints, not to those that the API's issuer claims", async () => {
+  const { box, sim, login } = await api({ document: () => ({ issuer: real.issuer }) });
+  const real = await simulation(box);
+  await box.ok(`${login} --issuer ${real.issuer} --client-id cli`, { env: { DEVLOGIN_CLIENT_SECRET: 'hunter2' } });
+  expect(sim.sent('device')).toEqual([]);
+});
+
+test.for(['device', 'authorization'])('without discovery, --%s-endpoint chooses the flow', async (name) => {
+  const { box, sim, login } = await api({ dialect: { discovery: false } });
+  const start = name === 'device' ? sim.urls.device : sim.urls.authorize;
+  const args = `${login} --client-id cli --token-endpoint ${sim.urls.token} --${name}-endpoint ${start}`;
+  await (name === 'device' ? box.ok(args) : browserLogin(box, args));
+  expect(sim.isLive(await box.out('token'))).toBe(true);
+});
+
+test('PKCE is sent although the metadata does not list it', async () => {
+  const { box, sim, login } = await api({ document: { code_challenge_methods_supported: undefined } });
+  await browserLogin(box, `${login} --flow browser`);
+  expect(sim.sent('authorize')[0].fields.code_challenge_method).toBe('S256');
+});
+
+async function withFaultyIdToken() {
+  const world = await api({ metadata: () => ({ scopes_supported: ['openid'] }) });
+  world.sim.amend('poll', { id_token: signJwt({ ...world.sim.idClaims(), iss: undefined }) });
+  return world;
+}
+
+test('a faulty ID token that only the API asked for is dropped with a warning', async () => {
+  const { box, login } = await withFaultyIdToken();
+  expect((await box.ok(login)).stderr).toContain('Ignoring the ID token: its issuer is missing');
+});
+
+test('a faulty ID token that the user asked for fails the login', async () => {
+  const { box, login } = await withFaultyIdToken();
+  await box.fails(`${login} --scope openid`, 1, /ID token was refused/);
+});
+
+test.for([400, 403])('a registration that gets HTTP %i is repeated without its scope', async (status) => {
+  const { box, sim, login } = await api({ metadata: () => ({ scopes_supported: ['read'] }) });
+  sim.next('register', refuse('insufficient_scope', '', status));
+  await box.ok(login);
+  expect(sim.sent('register').map(({ fields }) => fields.scope)).toEqual(['read', undefined]);
+});
+
+const UNKNOWN_CLIENT = { status: 422, body: { message: 'Unrecognized client' } };
+
+test.for([
+  { answers: 'a non-OAuth error', reply: UNKNOWN_CLIENT },
+  { answers: 'the same for any client', reply: undefined },
+])('for the browser, a client is not reused if the provider answers $answers', async ({ reply }) => {
+  const { box, sim, login } = await api();
+  await browserLogin(box, `${login} --flow browser`);
+  for (const name of ['revoke', 'refresh']) sim.always(name, reply);
+  await browserLogin(box, login);
+  expect(sim.sent('register')).toHaveLength(2);
+});
+
+test('a client that the device endpoint refuses is replaced', async () => {
+  const { box, sim, login } = await api();
+  await box.ok(login);
+  sim.next('device', UNKNOWN_CLIENT);
+  await box.ok(login);
+  expect(sim.sent('register')).toHaveLength(2);
+});
+
+test('--register makes a new client when there is no evidence of the old one', async () => {
+  const { box, sim, login } = await api();
+  await box.ok(login);
+  await box.ok('login --register');
+  expect(sim.sent('register')).toHaveLength(2);
+});
+
+test('a secret that changes when the registration is read serves the current login too', async () => {
+  const { box, sim, login } = await api();
+  const management = { registration_client_uri: `${sim.origin}/client`, registration_access_token: 'first' };
+  sim.amend('register', { client_secret: 'old', token_endpoint_auth_method: 'client_secret_post', ...management });
+  await box.ok(login);
+  sim.next('unknown', { body: { client_id: 'cli', client_secret: 'new', registration_access_token: 'second' } });
+  await box.ok(`${login} --no-wait`);
+  await box.ok('refresh');
+  expect([...sim.sent('device'), ...sim.sent('refresh')].map(({ fields }) => fields.client_secret)).toEqual([
+    'old',
+    'new',
+    'new',
+  ]);
+});
+
+test('the user of a registered client gets no advice on its settings, or on userinfo', async () => {
+  const { box, sim, login } = await api();
+  sim.amend('code', { refresh_token: undefined, id_token: undefined });
+  sim.always('userinfo', refuse('insufficient_scope', '', 403));
+  const started = await box.ok(`${login} --flow browser --no-wait`);
+  const finished = await browserLogin(box, `${login} --flow browser`);
+  expect(started.stderr + finished.stderr).not.toMatch(/must allow|refresh_token grant|warning/);
+});
+
+test("Entra's browser flow starts although its metadata does not list PKCE", async () => {
+  const dialect = entra(TENANT);
+  const { box, sim, login } = await api({
+    dialect: { ...dialect, paths: { ...dialect.paths, authorize: '/authorize' } },
   });
-  const space = fc.constantFrom('', ' ', ' \t');
-  fc.assert(
-    fc.property(fc.array(fc.tuple(word, params), { maxLength: 4 }), space, fc.boolean(), (challenges, gap, quotes) => {
-      const spelt = (value) => (!quotes && /^[a-z_-]+$/.test(value) ? value : `"${value.replace(/["\\]/g, '\\$&')}"`);
-      const written = challenges.map(
-        ([scheme, pairs]) =>
-          `${scheme.toUpperCase()} ${pairs.map(([name, value]) => `${name}${gap}=${gap}${spelt(value)}`).join(`${gap},${gap}`)}`,
-      );
-      expect(readChallenges(written.join(`,${gap}`)).map(({ scheme, params: read }) => [scheme, [...read]])).toEqual(
-        challenges,
-      );
-    }),
-    { seed: 9110, numRuns: 500 },
-  );
+  sim.next('device', refuse('unauthorized_client'));
+  expect((await box.json(`${login} --client-id cli --no-wait --json`)).url).toContain('code_challenge_method=S256');
 });
 
-const noise = fc.string({
-  unit: fc.constantFrom('"', '\\', ',', '=', ' ', 'a', 'scope', 'Bearer', 'é', '\n'),
-  maxLength: 40,
+test('Entra External ID is sent no resource', async () => {
+  const { box, login } = await api({
+    dialect: { ...entra(TENANT), hosts: ['contoso.ciamlogin.com', 'graph.microsoft.com'], idToken: false },
+  });
+  await box.ok(`${login} --client-id cli`);
 });
 
-test('any text gives challenges with well-formed schemes', () => {
-  fc.assert(
-    fc.property(noise, (text) => {
-      for (const { scheme } of readChallenges(text)) expect(scheme).toMatch(/^[a-z]+$/);
-    }),
-    { seed: 9110, numRuns: 500 },
-  );
-});
-
-test('nothing inside an unclosed quote becomes a parameter', () => {
-  fc.assert(
-    fc.property(noise, (text) => {
-      const inside = readChallenges(`Basic realm="${text.replace(/["\\]/g, '\\$&')}`);
-      expect(inside).toEqual([{ scheme: 'basic', params: new Map() }]);
-    }),
-    { seed: 9110, numRuns: 500 },
-  );
-});
-
-test('a token68 does not hide the challenge after it', () => {
-  expect(readChallenges('Negotiate YWJj==, Bearer scope=a').at(-1).params.get('scope')).toBe('a');
+test('Auth0 is sent the resource as the audience too', async () => {
+  const { box, sim, origin, login } = await api({ dialect: DIALECTS.auth0 });
+  await box.ok(`${login} --client-id cli`);
+  expect(sim.sent('device')[0].fields.audience).toBe(`${origin}/v1/mcp`);
 });

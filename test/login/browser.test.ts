@@ -53,7 +53,7 @@ test('a device login is approved in real Chromium', async (context) => {
 
 test('the browser flow signs in through real Chromium, and can be refreshed', async (context) => {
   const { box, provider, page, login, event } = await inChromium(context, 'browser');
-  expect(event).toEqual({ event: 'url', url: expect.stringContaining('code_challenge_method=S256') });
+  expect(event).toEqual({ event: 'url', url: expect.stringContaining('code_challenge_method=S256'), expires_at: null });
   await page.goto(event.url);
   await signInAndConsent(page);
   await page.getByRole('heading', { name: 'Signed in', exact: true }).waitFor();

@@ -21,7 +21,7 @@ test('--no-wait shows the code, and leaves the rest to --resume', async () => {
   expect(JSON.parse(stdout).event).toBe('code');
   expect(sim.sent('poll')).toEqual([]);
   expect(existsSync(join(box.dir, 'config.json'))).toBe(false);
-  expect(stderr).toMatch(/Give the person the URL and the code first.*\n +devlogin login --resume/);
+  expect(stderr).toMatch(/Give the user the URL and the code first.*\n +devlogin login --resume/);
 });
 
 test('--no-wait does not show the device code', async () => {
@@ -199,8 +199,8 @@ test('a wrong or partial paste says what was expected, and the right one still f
     );
     expect(stderr).not.toContain(code);
   }
-  await box.fails('login --resume', 7, /pipe the address/);
-  await box.fails('token', 4, /pipe the address/);
+  await box.fails('login --resume', 7, /pipe the URL/);
+  await box.fails('token', 4, /pipe the URL/);
   await box.ok('login --resume --timeout 0', { input: ` "${address.replace('http://', '')}"\r\n` });
   expect((await provider.userinfo(await box.out('token'))).status).toBe(200);
 });

@@ -3,7 +3,7 @@ import { spawn } from 'node:child_process';
 import { X509Certificate } from 'node:crypto';
 import { expect, onTestFinished, test } from 'vitest';
 import { findCommand } from '../../scripts/lib/machine.mjs';
-import { needs } from '../support/sandbox';
+import { needs, needsRoot } from '../support/sandbox';
 import { certificate, freePort, serve } from '../support/servers';
 import { overTls, simulate } from '../support/simulation';
 
@@ -96,7 +96,7 @@ test.for([
     /proxy .* refused to connect.*\(HTTP 40[17]\).*\n.*credentials/,
   ],
   ['is not running', async () => `127.0.0.1:${await freePort()}`, 5, /Can't reach the proxy .*refused/],
-  ['never responds', silentProxy, 5, /through the proxy .*no complete reply/],
+  ['never responds', silentProxy, 5, /through the proxy .*no connection was made/],
   ['has an invalid URL', () => 'bad host', 2, /HTTPS_PROXY is not the URL/],
 ])('an HTTP proxy that %s is named in the error, without its password', async ([, hostFor, code, message], context) => {
   const { box, sim } = await overTls();
@@ -145,4 +145,35 @@ test('a host that is slow to answer is reached, although its other address fails
   );
   box.env.NODE_OPTIONS += ` --require ${JSON.stringify(distant)}`;
   await box.ok(`login --client-id cli --issuer http://localhost:${sim.port}`);
+});
+
+test.for([
+  { status: 407, offered: 'Negotiate, NTLM', hint: /only Negotiate or NTLM.*local relay/ },
+  {
+    status: 407,
+    offered: 'NTLM, Basic realm="a, b"',
+    hint: /did not accept the credentials. Correct them in https_proxy/,
+  },
+  { status: 403, offered: '', hint: /allow that host/ },
+  { status: 502, offered: '', hint: /could not reach that host/ },
+])('the hint for a proxy that answers $status with $offered uses that evidence', async ({ status, offered, hint }) => {
+  const { box, sim } = await overTls();
+  const { server, port } = await serve(() => {});
+  server.on('connect', (_request, socket) =>
+    socket.end(`HTTP/1.1 ${status} No\r\nProxy-Authenticate: ${offered}\r\n\r\n`),
+  );
+  await box.fails(sim.login, 5, hint, { env: { https_proxy: `http://user:word@127.0.0.1:${port}` } });
+});
+
+test('https:// in the URL of a plain proxy is named as the cause', async () => {
+  const { box, sim } = await overTls();
+  const env = { HTTPS_PROXY: `https://127.0.0.1:${(await serve(() => {})).port}` };
+  await box.fails(sim.login, 5, /TLS to the proxy.*\n.*HTTPS_PROXY with http:\/\//, { env });
+});
+
+test("a root certificate in the system's bundle is trusted", async (context) => {
+  needsRoot(context);
+  const { box, sim, root } = await overTls();
+  const bundle = `mount -t tmpfs none /etc/ssl/certs && cp "${root.path}" /etc/ssl/certs/ca-certificates.crt`;
+  await box.ok(['--mount', 'sh', '-c', `${bundle} && devlogin ${sim.login.join(' ')}`], { command: 'unshare' });
 });

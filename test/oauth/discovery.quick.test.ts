@@ -122,12 +122,6 @@ async function namingAnotherIssuer() {
   return { box, sim, url: `${sim.origin}/.well-known/openid-configuration?p=policy` };
 }
 
-test('a document that names another issuer works with the flags in the hint', async () => {
-  const { box, sim } = await namingAnotherIssuer();
-  const { stderr } = await box.fails(sim.login, 1, /another issuer/);
-  await box.ok(`login --client-id cli ${/use (--issuer .*)/.exec(stderr)[1].replaceAll("'", '')}`);
-});
-
 test('--discovery-url alone takes the issuer from the document', async () => {
   const { box, sim, url } = await namingAnotherIssuer();
   for (const command of [

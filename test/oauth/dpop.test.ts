@@ -199,3 +199,9 @@ test('a client key from a pipe serves every request of the proxy', async (contex
   box.advance(9.5 * MINUTE);
   await expect.poll(() => sim.sent('client')).toHaveLength(2);
 });
+
+test('a revocation has a DPoP proof', async () => {
+  const { box, sim } = await loggedIn({}, '--dpop');
+  await box.ok('logout');
+  expect(decodeJwt(sim.sent('revoke')[0].headers.dpop).htu).toBe(sim.urls.revoke);
+});

@@ -44,7 +44,11 @@ test('any reply gives a printable token with a sane expiry, or a clear error', a
   );
   await fc.assert(
     fc.asyncProperty(bodies, fc.integer({ min: 200, max: 599 }), async (text, status) => {
-      const { message } = responseError({ preset: { name: 'generic' } }, reply(text, status), 'it');
+      const { message } = responseError(
+        { ctx: { loginArguments: {} }, preset: { name: 'generic' } },
+        reply(text, status),
+        'it',
+      );
       expect(message).not.toMatch(/\p{Cc}/u);
       const grant = await unlessRefused(() => readTokenResponse(reply(text, status), 1000));
       if (!grant) return;

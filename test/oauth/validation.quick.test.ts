@@ -125,5 +125,5 @@ test('each of several matching keys is tried', async () => {
   });
   await box.ok(sim.login);
   await box.ok('token --id-token');
-  await box.fails('refresh', 1, /signature is wrong/);
+  expect((await box.ok('refresh')).stderr).toContain('signature is wrong');
 });

@@ -1,8 +1,11 @@
 // Each preset's hints and issuer rules, against its simulation.
 
+import { decodeJwt } from 'jose';
 import { describe, expect, test } from 'vitest';
+import { newKeyPair } from '../../scripts/lib/keys.mjs';
 import { DIALECTS, entra, loginTo, TENANT } from '../support/dialects';
 import { loggedIn, simulate } from '../support/in-process';
+import { fakeJwt } from '../support/sandbox';
 import { refuse } from '../support/simulation';
 
 async function speaking(name, changes = {}) {
@@ -16,6 +19,13 @@ test.for([
   ['okta', 'poll', 'access_denied', 'Policy evaluation failed for this request', /access policy/],
   ['auth0', 'device', 'unauthorized_client', "Grant type 'x' not allowed for the client.", /Native.*Device Code/],
   ['auth0', 'device', 'access_denied', 'Service not found: https://api', /--audience/],
+  [
+    'auth0',
+    'device',
+    'invalid_request',
+    'Client "cli" is not authorized to access resource server "api".',
+    /Application Access/,
+  ],
   ['entra', 'poll', 'invalid_client', 'AADSTS7000218: secret\r\nTrace ID: 1', /public client flows/],
   ['entra', 'poll', 'invalid_client', 'AADSTS700025: public', /Drop the secret/],
   ['entra', 'device', 'invalid_request', 'AADSTS50059: no tenant', /Name the tenant/],
@@ -134,4 +144,68 @@ test.for([
   const { box, sim, login } = await speaking(name, { env: { DEVLOGIN_CLIENT_SECRET: 'hunter2' } });
   sim.next('client', refuse(error, description));
   await box.fails([...login, '--flow', 'client-credentials'], 1, fix);
+});
+
+test("Entra's AADSTS70043 on a request for another scope ends the login", async () => {
+  const { box, sim } = await loggedIn(DIALECTS.entra);
+  sim.next('refresh', refuse('invalid_grant', 'AADSTS70043: sign-in frequency'));
+  await box.fails('token --scope api://billing/.default', 4, /aged out/);
+  await box.fails('whoami', 4, /ended this login/);
+});
+
+test('Entra is asked for a refresh token with an additional token too', async () => {
+  const { box, sim } = await loggedIn(DIALECTS.entra);
+  await box.ok('token --scope api://billing/Read');
+  expect(sim.sent('refresh')[0].fields.scope).toBe('api://billing/Read offline_access');
+});
+
+test('logout at Auth0 says that the access token stays valid', async () => {
+  const { box, sim } = await loggedIn(DIALECTS.auth0);
+  expect((await box.ok('logout')).stderr).toMatch(/refresh token is revoked.*\n.*can't revoke an access token/);
+  expect(sim.sent('revoke')).toHaveLength(1);
+});
+
+test('logout at Auth0 without a refresh token claims no revocation', async () => {
+  const { box } = await loggedIn({ ...DIALECTS.auth0, refresh: 'none' });
+  expect((await box.ok('logout')).stderr).toContain('but not revoked');
+});
+
+test('Auth0 accepts a key assertion from a clock that is 20 s fast', async () => {
+  const { box, sim, login } = await speaking('auth0');
+  const key = newKeyPair('ec', { namedCurve: 'P-256' }).privateKey.export({ format: 'pem', type: 'pkcs8' });
+  box.advance(20_000);
+  await box.ok([...login, '--flow', 'client-credentials', '--client-key', box.file('key.pem', key)]);
+  const { iat, nbf } = decodeJwt(sim.sent('client')[0].fields.client_assertion);
+  expect(Math.max(iat, nbf)).toBeLessThan(Date.now() / 1000 + 10);
+});
+
+test("Okta gets the client's identity once", async () => {
+  const { box, sim, login } = await speaking('okta', { env: { DEVLOGIN_CLIENT_SECRET: 'hunter2' } });
+  await box.ok(login);
+  expect(sim.requests.filter(({ headers, fields }) => headers.authorization && fields.client_id)).toEqual([]);
+});
+
+test("Okta's org server is asked for the application's own signing key", async () => {
+  const paths = { device: '/oauth2/v1/device/authorize', token: '/oauth2/v1/token', jwks: '/oauth2/v1/keys' };
+  const { sim } = await loggedIn({ ...DIALECTS.okta, issuerPath: '', paths });
+  expect(sim.sent('jwks')[0].query).toBe('?client_id=cli');
+});
+
+test.for(['okta', 'generic'])('%s: a JWT for another audience gets a warning at login', async (name) => {
+  const { box, sim, login } = await speaking(name);
+  sim.amend('poll', { access_token: fakeJwt({ aud: 'api://default' }) });
+  expect((await box.ok([...login, '--audience', 'billing'])).stderr).toMatch(
+    /warning: .*is for api:..default, not billing/,
+  );
+});
+
+test.for([
+  { name: 'okta', header: 'x-rate-limit-reset' },
+  { name: 'auth0', header: 'x-ratelimit-reset' },
+])("a poll waits for $name's $header, by the provider's clock", async ({ name, header }) => {
+  const { box, sim, login } = await speaking(name);
+  sim.next('poll', { status: 429, headers: { date: new Date(1e12).toUTCString(), [header]: `${1e9 + 100}` } });
+  await box.ok(login);
+  const [first, second] = sim.sent('poll');
+  expect(second.offset - first.offset).toBe(110_000);
 });

@@ -108,6 +108,7 @@ test('npm publishes a scoped package to verdaccio, and installs it', { timeout: 
   await box.ok(`login --with-token --api-url ${origin}`, { input: token });
   box.file('library/package.json', '{"name":"@team/library","version":"1.0.0"}');
   box.file('package.json', '{}');
+  box.file('.npmrc', `@team:registry=${origin}/`);
   const script = recipe('npm').replaceAll('https://npm.example.com', origin);
   await succeeds(box.shell(script.replace('install @team/library', 'publish ./library')));
   await succeeds(box.shell(script));

@@ -111,3 +111,18 @@ test("Authlib's JWT bearer grant takes a trusted assertion, and no other", async
   expect(await box.out([...command, box.file('good', signJwt(claims, privateKey))])).toMatch(/^\w{20,}$/);
   await box.fails([...command, box.file('bad', signJwt(claims))], 1, /invalid_grant/);
 });
+
+test("after an exchange, the user is the subject token's subject, not the client assertion's", async () => {
+  const { box, sim } = await simulate();
+  const [subject, assertion] = ['user', 'workload'].map((sub) => box.file(sub, fakeJwt({ sub })));
+  await box.ok([
+    ...sim.login,
+    '--flow',
+    'token-exchange',
+    '--subject-token-file',
+    subject,
+    '--client-assertion-file',
+    assertion,
+  ]);
+  expect((await box.json('whoami --json')).subject).toBe('user');
+});

@@ -60,8 +60,8 @@ test.for([
   ["a captive portal's page", { body: '<html>Sign in to Wi-Fi</html>' }, 1, /captive portal/],
   ["a firewall's page", { status: 403, body: '<html>Blocked</html>' }, 1, /web page/],
   ['a broken connection', (_request, _usual, response) => void response.destroy(), 2, /connection broke/],
-  ['silence', () => undefined, 2, /no complete reply came in 20 s/],
-  ['half a reply', (_request, _usual, response) => void response.write('{'), 2, /no complete reply came in 20 s/],
+  ['silence', () => undefined, 2, /no complete response came in 20 s/],
+  ['half a reply', (_request, _usual, response) => void response.write('{'), 2, /no complete response came in 20 s/],
 ])('%s gives exit 5 and keeps the login; it is retried only where that is safe', async ([, reply, tries, message]) => {
   const { box, sim } = await expired();
   sim.always('refresh', reply);
@@ -102,7 +102,7 @@ test.for([
     'the access token is missing',
     (sim) => sim.amend('refresh', { access_token: undefined }),
     1,
-    /lacks what the refresh needs/,
+    /it has no access_token/,
   ],
   ['expires_in is nonsense', (sim) => sim.amend('refresh', { expires_in: {} }), 1, /expires_in/],
   ['the ID token is for another subject', (sim) => Object.assign(sim.claims, { sub: 'user-2' }), 1, /another subject/],

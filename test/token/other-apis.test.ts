@@ -26,7 +26,7 @@ test('at the real provider, additional tokens from one refresh token are cached 
 test('at the real provider, a refused additional token leaves the primary token as it was', async () => {
   const { box } = await loginForApi();
   await box.ok('token --scope read');
-  await box.fails('token --scope admin', 1, /invalid_scope.*\nhint: Name it when you log in/);
+  await box.fails('token --scope admin', 1, /invalid_scope.*\nhint: This login is unchanged. To add that scope/);
   await box.fails('token --resource https://other.example', 1, /invalid_target/);
   await box.fails('token --audience https://other.example', 1, /ignored the request/);
   await box.ok('refresh');

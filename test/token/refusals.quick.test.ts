@@ -89,7 +89,7 @@ test.for([
 test.for(['gitlab', 'doorkeeper', 'passport', 'github'])('%s is never asked for a narrower token', async (name) => {
   const { box, sim } = await simulate(DIALECTS[name], DIALECTS[name].env);
   await box.ok(loginTo(sim, DIALECTS[name]));
-  await box.fails('token --scope read_api', 1, /would ruin profile.*\n.*another --profile/);
+  await box.fails('token --scope read_api', 1, /could permanently narrow.*\n.*another profile/);
   expect(sim.sent('refresh')).toEqual([]);
 });
 
