@@ -8,7 +8,7 @@ _devlogin() {
       continue
     fi
     case $word in
-      --profile|-p|--issuer|--client-id|--scope|--store|--flow|--timeout|--audience|--resource|--api-url|--git-host|--param|--client-secret-file|--client-key|--client-assertion-file|--client-auth|--assertion-audience|--subject-token-file|--subject-token-type|--redirect-uri|--provider|--discovery-url|--device-endpoint|--token-endpoint|--authorization-endpoint|--userinfo-endpoint|--revocation-endpoint|--ca-file|--format|--url|--method|--min-ttl|-X|--header|-H|--data|-d|--env|--url-env|--file-env|--allow|--socket|--port|--key-file) flag=$word ;;
+      --profile|-p|--issuer|--client-id|--scope|--store|--gpg-key|--flow|--timeout|--audience|--resource|--api-url|--git-host|--param|--client-secret-file|--client-key|--tls-cert|--tls-key|--client-assertion-file|--client-auth|--assertion-audience|--subject-token-file|--subject-token-type|--redirect-uri|--provider|--discovery-url|--device-endpoint|--token-endpoint|--authorization-endpoint|--userinfo-endpoint|--revocation-endpoint|--ca-file|--format|--url|--method|--min-ttl|-X|--header|-H|--data|-d|--env|--url-env|--file-env|--allow|--socket|--port|--key-file) flag=$word ;;
       -*) ;;
       *)
         case $at/$word in
@@ -22,12 +22,14 @@ _devlogin() {
     case $flag in
       --profile) words=$(devlogin profile list --names 2>/dev/null) ;;
       -p) words=$(devlogin profile list --names 2>/dev/null) ;;
-      --store) words='keychain file' ;;
+      --store) words='keychain gpg file' ;;
       --flow) words='device browser client-credentials token-exchange jwt-bearer' ;;
       --client-secret-file) compopt -o default 2>/dev/null ;;
       --client-key) compopt -o default 2>/dev/null ;;
+      --tls-cert) compopt -o default 2>/dev/null ;;
+      --tls-key) compopt -o default 2>/dev/null ;;
       --client-assertion-file) compopt -o default 2>/dev/null ;;
-      --client-auth) words='none basic post private-key-jwt' ;;
+      --client-auth) words='none basic post private-key-jwt tls' ;;
       --subject-token-file) compopt -o default 2>/dev/null ;;
       --provider) words='generic okta auth0 entra google github gitlab doorkeeper keycloak duende dex cognito passport better-auth sigma kaapi vouch agents-hot skillett' ;;
       --ca-file) compopt -o default 2>/dev/null ;;
@@ -38,7 +40,7 @@ _devlogin() {
   elif [[ $current == -* ]]; then
     case $at in
       '') words='--version -V --profile -p --verbose --help -h' ;;
-      '/login') words='--issuer --client-id --scope --store --flow --no-wait --resume --timeout --if-needed --json --with-token --no-browser --qr --no-qr --audience --resource --no-default-scopes --api-url --git-host --dpop --param --register --client-secret-file --client-key --client-assertion-file --client-auth --assertion-audience --subject-token-file --subject-token-type --redirect-uri --par --provider --discovery-url --device-endpoint --token-endpoint --authorization-endpoint --userinfo-endpoint --revocation-endpoint --ca-file --profile -p --verbose --help -h' ;;
+      '/login') words='--issuer --client-id --scope --store --gpg-key --flow --no-wait --resume --timeout --if-needed --json --with-token --no-browser --qr --no-qr --audience --resource --no-default-scopes --api-url --git-host --dpop --param --register --client-secret-file --client-key --tls-cert --tls-key --client-assertion-file --client-auth --assertion-audience --subject-token-file --subject-token-type --redirect-uri --par --provider --discovery-url --device-endpoint --token-endpoint --authorization-endpoint --userinfo-endpoint --revocation-endpoint --ca-file --profile -p --verbose --help -h' ;;
       '/token') words='--format --json --url --method --id-token --min-ttl --ignore-env --scope --audience --resource --profile -p --verbose --help -h' ;;
       '/whoami') words='--check --json --ignore-env --profile -p --verbose --help -h' ;;
       '/status') words='--json --profile -p --verbose --help -h' ;;
@@ -75,8 +77,8 @@ _devlogin() {
       '/profile/list') words='' ;;
       '/profile/use') words=$(devlogin profile list --names 2>/dev/null) ;;
       '/profile/show') words=$(devlogin profile list --names 2>/dev/null) ;;
-      '/profile/set') words='issuer client-id provider flow scope no-default-scopes audience resource api-url param store discovery-url device-endpoint token-endpoint authorization-endpoint userinfo-endpoint revocation-endpoint redirect-uri par client-auth client-key client-assertion-file assertion-audience subject-token-file subject-token-type dpop ca-file git-host' ;;
-      '/profile/unset') words='issuer client-id provider flow scope no-default-scopes audience resource api-url param store discovery-url device-endpoint token-endpoint authorization-endpoint userinfo-endpoint revocation-endpoint redirect-uri par client-auth client-key client-assertion-file assertion-audience subject-token-file subject-token-type dpop ca-file git-host' ;;
+      '/profile/set') words='issuer client-id provider flow scope no-default-scopes audience resource api-url param store gpg-key discovery-url device-endpoint token-endpoint authorization-endpoint userinfo-endpoint revocation-endpoint redirect-uri par client-auth client-key client-assertion-file assertion-audience subject-token-file subject-token-type dpop ca-file tls-cert tls-key git-host' ;;
+      '/profile/unset') words='issuer client-id provider flow scope no-default-scopes audience resource api-url param store gpg-key discovery-url device-endpoint token-endpoint authorization-endpoint userinfo-endpoint revocation-endpoint redirect-uri par client-auth client-key client-assertion-file assertion-audience subject-token-file subject-token-type dpop ca-file tls-cert tls-key git-host' ;;
       '/profile/rename') words=$(devlogin profile list --names 2>/dev/null) ;;
       '/profile/remove') words=$(devlogin profile list --names 2>/dev/null) ;;
       '/doctor') words='' ;;

@@ -5,7 +5,7 @@ function __devlogin_at
     for word in (commandline -opc)
         if test $skip = 1
             set skip 0
-        else if contains -- $word --profile -p --issuer --client-id --scope --store --flow --timeout --audience --resource --api-url --git-host --param --client-secret-file --client-key --client-assertion-file --client-auth --assertion-audience --subject-token-file --subject-token-type --redirect-uri --provider --discovery-url --device-endpoint --token-endpoint --authorization-endpoint --userinfo-endpoint --revocation-endpoint --ca-file --format --url --method --min-ttl -X --header -H --data -d --env --url-env --file-env --allow --socket --port --key-file
+        else if contains -- $word --profile -p --issuer --client-id --scope --store --gpg-key --flow --timeout --audience --resource --api-url --git-host --param --client-secret-file --client-key --tls-cert --tls-key --client-assertion-file --client-auth --assertion-audience --subject-token-file --subject-token-type --redirect-uri --provider --discovery-url --device-endpoint --token-endpoint --authorization-endpoint --userinfo-endpoint --revocation-endpoint --ca-file --format --url --method --min-ttl -X --header -H --data -d --env --url-env --file-env --allow --socket --port --key-file
             set skip 1
         else if contains -- "$at/$word" /login /token /whoami /status /api /refresh /logout /exec /proxy /profile /profile/list /profile/use /profile/show /profile/set /profile/unset /profile/rename /profile/remove /doctor /git-credential /completion
             set at "$at/$word"
@@ -40,7 +40,8 @@ complete -c devlogin -n '__devlogin_at ""' -s h -d 'show this help'
 complete -c devlogin -n '__devlogin_at "/login"' -l issuer -x -a '' -d 'the provider\'s URL'
 complete -c devlogin -n '__devlogin_at "/login"' -l client-id -x -a '' -d 'the id of the app registered there'
 complete -c devlogin -n '__devlogin_at "/login"' -l scope -x -a '' -d 'scopes to ask for; repeats'
-complete -c devlogin -n '__devlogin_at "/login"' -l store -x -a 'keychain file' -d 'where tokens are kept'
+complete -c devlogin -n '__devlogin_at "/login"' -l store -x -a 'keychain gpg file' -d 'where tokens are kept'
+complete -c devlogin -n '__devlogin_at "/login"' -l gpg-key -x -a '' -d 'with --store gpg, the key to encrypt to; repeats'
 complete -c devlogin -n '__devlogin_at "/login"' -l flow -x -a 'device browser client-credentials token-exchange jwt-bearer' -d 'how to sign in; device unless set'
 complete -c devlogin -n '__devlogin_at "/login"' -l no-wait -d 'show the URL and the code, and exit'
 complete -c devlogin -n '__devlogin_at "/login"' -l resume -d 'finish a login begun with --no-wait'
@@ -61,8 +62,10 @@ complete -c devlogin -n '__devlogin_at "/login"' -l param -x -a '' -d 'add to th
 complete -c devlogin -n '__devlogin_at "/login"' -l register -d 'register a client at the issuer'
 complete -c devlogin -n '__devlogin_at "/login"' -l client-secret-file -r -F -d 'read the client secret; - is stdin'
 complete -c devlogin -n '__devlogin_at "/login"' -l client-key -r -F -d 'the client\'s private key, PEM or JWK'
+complete -c devlogin -n '__devlogin_at "/login"' -l tls-cert -r -F -d 'a client certificate, as PEM'
+complete -c devlogin -n '__devlogin_at "/login"' -l tls-key -r -F -d 'that certificate\'s key, if it is in another file'
 complete -c devlogin -n '__devlogin_at "/login"' -l client-assertion-file -r -F -d 'a JWT that stands for the client'
-complete -c devlogin -n '__devlogin_at "/login"' -l client-auth -x -a 'none basic post private-key-jwt' -d 'how the client proves who it is'
+complete -c devlogin -n '__devlogin_at "/login"' -l client-auth -x -a 'none basic post private-key-jwt tls' -d 'how the client proves who it is'
 complete -c devlogin -n '__devlogin_at "/login"' -l assertion-audience -x -a '' -d 'issuer, token-endpoint, called-endpoint, or the audience itself'
 complete -c devlogin -n '__devlogin_at "/login"' -l subject-token-file -r -F -d 'what the exchange flows present'
 complete -c devlogin -n '__devlogin_at "/login"' -l subject-token-type -x -a '' -d 'that token\'s type, if not a JWT'
@@ -156,7 +159,7 @@ complete -c devlogin -n '__devlogin_at "/exec"' -l audience -x -a '' -d 'the API
 complete -c devlogin -n '__devlogin_at "/exec"' -l resource -x -a '' -d 'the same, by RFC 8707; repeats'
 complete -c devlogin -n '__devlogin_at "/exec"' -l proxy -d 'give it a proxy in AGENT_API_URL, and only a key'
 complete -c devlogin -n '__devlogin_at "/exec"' -l api-url -x -a '' -d 'the API that the proxy serves'
-complete -c devlogin -n '__devlogin_at "/exec"' -l allow -x -a '' -d 'allow only these, as in \'GET /v1/*\'; repeats'
+complete -c devlogin -n '__devlogin_at "/exec"' -l allow -x -a '' -d 'allow only these, as in "GET /v1/*"; repeats'
 complete -c devlogin -n '__devlogin_at "/exec"' -l socket -r -F -d 'listen on this Unix socket too'
 complete -c devlogin -n '__devlogin_at "/exec"' -l profile -x -a '(devlogin profile list --names 2>/dev/null)' -d 'the profile: its name, or its API\'s URL'
 complete -c devlogin -n '__devlogin_at "/exec"' -s p -x -a '(devlogin profile list --names 2>/dev/null)' -d 'the profile: its name, or its API\'s URL'
@@ -164,7 +167,7 @@ complete -c devlogin -n '__devlogin_at "/exec"' -l verbose -d 'log each request 
 complete -c devlogin -n '__devlogin_at "/exec"' -l help -d 'show this help'
 complete -c devlogin -n '__devlogin_at "/exec"' -s h -d 'show this help'
 complete -c devlogin -n '__devlogin_at "/proxy"' -l api-url -x -a '' -d 'the API that the proxy serves'
-complete -c devlogin -n '__devlogin_at "/proxy"' -l allow -x -a '' -d 'allow only these, as in \'GET /v1/*\'; repeats'
+complete -c devlogin -n '__devlogin_at "/proxy"' -l allow -x -a '' -d 'allow only these, as in "GET /v1/*"; repeats'
 complete -c devlogin -n '__devlogin_at "/proxy"' -l socket -r -F -d 'listen on this Unix socket too'
 complete -c devlogin -n '__devlogin_at "/proxy"' -l port -x -a '' -d 'the port on 127.0.0.1; a free one unless set'
 complete -c devlogin -n '__devlogin_at "/proxy"' -l key-file -r -F -d 'keep the key here, made if absent'
@@ -213,13 +216,13 @@ complete -c devlogin -n '__devlogin_at "/profile/show"' -s p -x -a '(devlogin pr
 complete -c devlogin -n '__devlogin_at "/profile/show"' -l verbose -d 'log each request on stderr'
 complete -c devlogin -n '__devlogin_at "/profile/show"' -l help -d 'show this help'
 complete -c devlogin -n '__devlogin_at "/profile/show"' -s h -d 'show this help'
-complete -c devlogin -n '__devlogin_at "/profile/set"' -a 'issuer client-id provider flow scope no-default-scopes audience resource api-url param store discovery-url device-endpoint token-endpoint authorization-endpoint userinfo-endpoint revocation-endpoint redirect-uri par client-auth client-key client-assertion-file assertion-audience subject-token-file subject-token-type dpop ca-file git-host'
+complete -c devlogin -n '__devlogin_at "/profile/set"' -a 'issuer client-id provider flow scope no-default-scopes audience resource api-url param store gpg-key discovery-url device-endpoint token-endpoint authorization-endpoint userinfo-endpoint revocation-endpoint redirect-uri par client-auth client-key client-assertion-file assertion-audience subject-token-file subject-token-type dpop ca-file tls-cert tls-key git-host'
 complete -c devlogin -n '__devlogin_at "/profile/set"' -l profile -x -a '(devlogin profile list --names 2>/dev/null)' -d 'the profile: its name, or its API\'s URL'
 complete -c devlogin -n '__devlogin_at "/profile/set"' -s p -x -a '(devlogin profile list --names 2>/dev/null)' -d 'the profile: its name, or its API\'s URL'
 complete -c devlogin -n '__devlogin_at "/profile/set"' -l verbose -d 'log each request on stderr'
 complete -c devlogin -n '__devlogin_at "/profile/set"' -l help -d 'show this help'
 complete -c devlogin -n '__devlogin_at "/profile/set"' -s h -d 'show this help'
-complete -c devlogin -n '__devlogin_at "/profile/unset"' -a 'issuer client-id provider flow scope no-default-scopes audience resource api-url param store discovery-url device-endpoint token-endpoint authorization-endpoint userinfo-endpoint revocation-endpoint redirect-uri par client-auth client-key client-assertion-file assertion-audience subject-token-file subject-token-type dpop ca-file git-host'
+complete -c devlogin -n '__devlogin_at "/profile/unset"' -a 'issuer client-id provider flow scope no-default-scopes audience resource api-url param store gpg-key discovery-url device-endpoint token-endpoint authorization-endpoint userinfo-endpoint revocation-endpoint redirect-uri par client-auth client-key client-assertion-file assertion-audience subject-token-file subject-token-type dpop ca-file tls-cert tls-key git-host'
 complete -c devlogin -n '__devlogin_at "/profile/unset"' -l profile -x -a '(devlogin profile list --names 2>/dev/null)' -d 'the profile: its name, or its API\'s URL'
 complete -c devlogin -n '__devlogin_at "/profile/unset"' -s p -x -a '(devlogin profile list --names 2>/dev/null)' -d 'the profile: its name, or its API\'s URL'
 complete -c devlogin -n '__devlogin_at "/profile/unset"' -l verbose -d 'log each request on stderr'

@@ -7,19 +7,21 @@ Register-ArgumentCompleter -Native -CommandName devlogin -ScriptBlock {
         if ($element.Extent.EndOffset -ge $cursor) { break }
         $word = $element.Extent.Text
         if ($flag) { $flag = '' }
-        elseif ($word -cin @('--profile', '-p', '--issuer', '--client-id', '--scope', '--store', '--flow', '--timeout', '--audience', '--resource', '--api-url', '--git-host', '--param', '--client-secret-file', '--client-key', '--client-assertion-file', '--client-auth', '--assertion-audience', '--subject-token-file', '--subject-token-type', '--redirect-uri', '--provider', '--discovery-url', '--device-endpoint', '--token-endpoint', '--authorization-endpoint', '--userinfo-endpoint', '--revocation-endpoint', '--ca-file', '--format', '--url', '--method', '--min-ttl', '-X', '--header', '-H', '--data', '-d', '--env', '--url-env', '--file-env', '--allow', '--socket', '--port', '--key-file')) { $flag = $word }
+        elseif ($word -cin @('--profile', '-p', '--issuer', '--client-id', '--scope', '--store', '--gpg-key', '--flow', '--timeout', '--audience', '--resource', '--api-url', '--git-host', '--param', '--client-secret-file', '--client-key', '--tls-cert', '--tls-key', '--client-assertion-file', '--client-auth', '--assertion-audience', '--subject-token-file', '--subject-token-type', '--redirect-uri', '--provider', '--discovery-url', '--device-endpoint', '--token-endpoint', '--authorization-endpoint', '--userinfo-endpoint', '--revocation-endpoint', '--ca-file', '--format', '--url', '--method', '--min-ttl', '-X', '--header', '-H', '--data', '-d', '--env', '--url-env', '--file-env', '--allow', '--socket', '--port', '--key-file')) { $flag = $word }
         elseif ("$at/$word" -cin @('/login', '/token', '/whoami', '/status', '/api', '/refresh', '/logout', '/exec', '/proxy', '/profile', '/profile/list', '/profile/use', '/profile/show', '/profile/set', '/profile/unset', '/profile/rename', '/profile/remove', '/doctor', '/git-credential', '/completion')) { $at = "$at/$word" }
     }
     $words = if ($flag) {
         switch ($flag) {
             '--profile' { devlogin profile list --names 2>$null }
             '-p' { devlogin profile list --names 2>$null }
-            '--store' { @('keychain', 'file') }
+            '--store' { @('keychain', 'gpg', 'file') }
             '--flow' { @('device', 'browser', 'client-credentials', 'token-exchange', 'jwt-bearer') }
             '--client-secret-file' { @() }
             '--client-key' { @() }
+            '--tls-cert' { @() }
+            '--tls-key' { @() }
             '--client-assertion-file' { @() }
-            '--client-auth' { @('none', 'basic', 'post', 'private-key-jwt') }
+            '--client-auth' { @('none', 'basic', 'post', 'private-key-jwt', 'tls') }
             '--subject-token-file' { @() }
             '--provider' { @('generic', 'okta', 'auth0', 'entra', 'google', 'github', 'gitlab', 'doorkeeper', 'keycloak', 'duende', 'dex', 'cognito', 'passport', 'better-auth', 'sigma', 'kaapi', 'vouch', 'agents-hot', 'skillett') }
             '--ca-file' { @() }
@@ -30,7 +32,7 @@ Register-ArgumentCompleter -Native -CommandName devlogin -ScriptBlock {
     } elseif ($current.StartsWith('-')) {
         switch ($at) {
             '' { @('--version', '-V', '--profile', '-p', '--verbose', '--help', '-h') }
-            '/login' { @('--issuer', '--client-id', '--scope', '--store', '--flow', '--no-wait', '--resume', '--timeout', '--if-needed', '--json', '--with-token', '--no-browser', '--qr', '--no-qr', '--audience', '--resource', '--no-default-scopes', '--api-url', '--git-host', '--dpop', '--param', '--register', '--client-secret-file', '--client-key', '--client-assertion-file', '--client-auth', '--assertion-audience', '--subject-token-file', '--subject-token-type', '--redirect-uri', '--par', '--provider', '--discovery-url', '--device-endpoint', '--token-endpoint', '--authorization-endpoint', '--userinfo-endpoint', '--revocation-endpoint', '--ca-file', '--profile', '-p', '--verbose', '--help', '-h') }
+            '/login' { @('--issuer', '--client-id', '--scope', '--store', '--gpg-key', '--flow', '--no-wait', '--resume', '--timeout', '--if-needed', '--json', '--with-token', '--no-browser', '--qr', '--no-qr', '--audience', '--resource', '--no-default-scopes', '--api-url', '--git-host', '--dpop', '--param', '--register', '--client-secret-file', '--client-key', '--tls-cert', '--tls-key', '--client-assertion-file', '--client-auth', '--assertion-audience', '--subject-token-file', '--subject-token-type', '--redirect-uri', '--par', '--provider', '--discovery-url', '--device-endpoint', '--token-endpoint', '--authorization-endpoint', '--userinfo-endpoint', '--revocation-endpoint', '--ca-file', '--profile', '-p', '--verbose', '--help', '-h') }
             '/token' { @('--format', '--json', '--url', '--method', '--id-token', '--min-ttl', '--ignore-env', '--scope', '--audience', '--resource', '--profile', '-p', '--verbose', '--help', '-h') }
             '/whoami' { @('--check', '--json', '--ignore-env', '--profile', '-p', '--verbose', '--help', '-h') }
             '/status' { @('--json', '--profile', '-p', '--verbose', '--help', '-h') }
@@ -58,8 +60,8 @@ Register-ArgumentCompleter -Native -CommandName devlogin -ScriptBlock {
             '/profile' { @('list', 'use', 'show', 'set', 'unset', 'rename', 'remove') }
             '/profile/use' { devlogin profile list --names 2>$null }
             '/profile/show' { devlogin profile list --names 2>$null }
-            '/profile/set' { @('issuer', 'client-id', 'provider', 'flow', 'scope', 'no-default-scopes', 'audience', 'resource', 'api-url', 'param', 'store', 'discovery-url', 'device-endpoint', 'token-endpoint', 'authorization-endpoint', 'userinfo-endpoint', 'revocation-endpoint', 'redirect-uri', 'par', 'client-auth', 'client-key', 'client-assertion-file', 'assertion-audience', 'subject-token-file', 'subject-token-type', 'dpop', 'ca-file', 'git-host') }
-            '/profile/unset' { @('issuer', 'client-id', 'provider', 'flow', 'scope', 'no-default-scopes', 'audience', 'resource', 'api-url', 'param', 'store', 'discovery-url', 'device-endpoint', 'token-endpoint', 'authorization-endpoint', 'userinfo-endpoint', 'revocation-endpoint', 'redirect-uri', 'par', 'client-auth', 'client-key', 'client-assertion-file', 'assertion-audience', 'subject-token-file', 'subject-token-type', 'dpop', 'ca-file', 'git-host') }
+            '/profile/set' { @('issuer', 'client-id', 'provider', 'flow', 'scope', 'no-default-scopes', 'audience', 'resource', 'api-url', 'param', 'store', 'gpg-key', 'discovery-url', 'device-endpoint', 'token-endpoint', 'authorization-endpoint', 'userinfo-endpoint', 'revocation-endpoint', 'redirect-uri', 'par', 'client-auth', 'client-key', 'client-assertion-file', 'assertion-audience', 'subject-token-file', 'subject-token-type', 'dpop', 'ca-file', 'tls-cert', 'tls-key', 'git-host') }
+            '/profile/unset' { @('issuer', 'client-id', 'provider', 'flow', 'scope', 'no-default-scopes', 'audience', 'resource', 'api-url', 'param', 'store', 'gpg-key', 'discovery-url', 'device-endpoint', 'token-endpoint', 'authorization-endpoint', 'userinfo-endpoint', 'revocation-endpoint', 'redirect-uri', 'par', 'client-auth', 'client-key', 'client-assertion-file', 'assertion-audience', 'subject-token-file', 'subject-token-type', 'dpop', 'ca-file', 'tls-cert', 'tls-key', 'git-host') }
             '/profile/rename' { devlogin profile list --names 2>$null }
             '/profile/remove' { devlogin profile list --names 2>$null }
             '/completion' { @('bash', 'zsh', 'fish', 'powershell') }

@@ -5,6 +5,7 @@ import { once } from 'node:events';
 import { cpSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { startGnupg } from './lib/gnupg.mjs';
 import { KEYRING_COMMANDS, startKeyring } from './lib/keyring.mjs';
 import { findCommand, installInto } from './lib/machine.mjs';
 import { approveAnnounced, startProvider } from './lib/provider.mjs';
@@ -16,7 +17,9 @@ const folder = mkdtempSync(join(tmpdir(), 'devlogin-bench-'));
 const bin = installInto(folder);
 const provider = await startProvider({ tokenSeconds: 3600 });
 const keyring = process.platform === 'linux' && KEYRING_COMMANDS.every(findCommand) ? await startKeyring() : undefined;
+const gnupg = findCommand('gpg') && startGnupg();
 process.on('exit', () => {
+  gnupg?.close();
   keyring?.close();
   rmSync(folder, { recursive: true, force: true });
 });
@@ -51,6 +54,8 @@ const login = `login --json --issuer ${provider.issuer} --client-id cli --profil
 await Promise.all([
   run(devlogin('file', `${login} file`), approveAnnounced),
   run(devlogin('expiring', `${login} file`), approveAnnounced),
+  gnupg &&
+    run(devlogin('gpg', `${login} gpg --gpg-key ${gnupg.newKey('bench@example.com')}`, gnupg.env), approveAnnounced),
   keyring && run(devlogin('keychain', `${login} keychain`, keyring.env), approveAnnounced),
 ]);
 cpSync(join(folder, 'file'), join(folder, 'many'), { recursive: true });
@@ -80,6 +85,7 @@ const cases = [
   { name: 'token, AGENT_TOKEN', limit: 1.2, ...devlogin('none', 'token', { AGENT_TOKEN: 'abc' }) },
   file,
   keychain,
+  gnupg && { name: 'token, gpg store', ...devlogin('gpg', 'token', gnupg.env) },
   gh,
   {
     name: 'token -p work --format header-json, against token',

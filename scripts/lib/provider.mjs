@@ -9,7 +9,7 @@ export const API = 'https://api.example.com';
 export const USER_GRANTS = ['urn:ietf:params:oauth:grant-type:device_code', 'authorization_code', 'refresh_token'];
 
 /** It always has the public client `cli`, whose refresh tokens are single-use with reuse detection. */
-export async function startProvider({ clients = [], tokenSeconds = 600, features } = {}) {
+export async function startProvider({ clients = [], tokenSeconds = 600, features, configuration } = {}) {
   const Provider = await importQuietly();
   const server = createServer();
   await once(server.listen(0, '127.0.0.1'), 'listening');
@@ -32,6 +32,7 @@ export async function startProvider({ clients = [], tokenSeconds = 600, features
       claims: () => ({ sub, name: 'Demo User', email: `${sub}@example.com` }),
     }),
     rotateRefreshToken: true,
+    ...configuration,
     ttl: {
       ...Object.fromEntries(['IdToken', 'RefreshToken', 'Session', 'Grant', 'Interaction'].map((kind) => [kind, day])),
       AccessToken: tokenSeconds,

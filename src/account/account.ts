@@ -31,7 +31,7 @@ export async function accountOf(
   profile: Profile,
   kind: StoreKind = storeOf(profile.settings),
 ): Promise<StoredAccount> {
-  const store = await openStore(ctx, kind, profile.config.folder, profile.name);
+  const store = await openStore(ctx, kind, profile.config.folder, profile.name, profile.settings.gpgKey);
   return {
     profile,
     store: kind,

@@ -54,11 +54,7 @@ export function assertComplete(settings: Settings): void {
   }
 }
 
-export function discoverFor(
-  ctx: Context,
-  settings: Settings,
-  http = createHttp(ctx, settings.caFile),
-): Promise<Discovery> {
+export function discoverFor(ctx: Context, settings: Settings, http = createHttp(ctx, settings)): Promise<Discovery> {
   return discover(ctx, http, {
     ...settings,
     issuer: issuerOf(settings),
@@ -72,7 +68,7 @@ export function discoverFor(
 export function clientOf(ctx: Context, settings: Settings, login: ProviderLogin): Client {
   return createClient(
     ctx,
-    createHttp(ctx, settings.caFile),
+    createHttp(ctx, settings),
     login.server,
     {
       id: login.binding.clientId,
@@ -84,6 +80,7 @@ export function clientOf(ctx: Context, settings: Settings, login: ProviderLogin)
       subjectFile: settings.subjectTokenFile,
       subjectType: settings.subjectTokenType,
       dpopKey: login.dpopKey,
+      hasCertificate: settings.tlsCert !== undefined,
       isRegistered: isRegistered(settings),
     },
     login.flow,

@@ -4,6 +4,7 @@ import type { Context } from '../common/context';
 import type { HeldLock } from '../common/held-lock';
 import type { Profile } from '../config/profile';
 import { openProfile } from '../config/profile';
+import type { Settings } from '../config/settings';
 import { storeOf } from '../config/settings';
 import type { Lock, WhileWaiting } from '../store/lock/lock';
 import { withLock } from '../store/lock/lock';
@@ -30,8 +31,8 @@ export interface LockedStoredAccount extends LockedAccount {
   savePending(pending: PendingLogin | undefined): Promise<void>;
   /** Replaces the whole record. An empty record is deleted. */
   write(record: LoginRecord): Promise<void>;
-  /** The same profile's record in another store. One lock covers all of them. */
-  inStore(store: StoreKind): Promise<LockedStoredAccount>;
+  /** The same profile's record in another store. One lock covers all of them. `settings` may name other gpg keys. */
+  inStore(store: StoreKind, settings?: Settings): Promise<LockedStoredAccount>;
 }
 
 export function withLockedAccount<T>(
@@ -54,8 +55,9 @@ async function lockedAccount(
   lock: HeldLock,
   profile: Profile,
   kind: StoreKind,
+  { gpgKey }: Settings = profile.settings,
 ): Promise<LockedStoredAccount> {
-  const store = await openStore(ctx, kind, profile.config.folder, profile.name);
+  const store = await openStore(ctx, kind, profile.config.folder, profile.name, gpgKey);
   // No other process can change the record now, so it is read only once. Each keychain call may raise a prompt.
   let known: LoginRecord | undefined;
 
@@ -80,6 +82,6 @@ async function lockedAccount(
     write,
     saveLogin: async (login) => write({ ...(await emptyIfDamaged(read())), login }),
     savePending: async (pending) => write({ ...(await emptyIfDamaged(read())), pending }),
-    inStore: (other) => lockedAccount(ctx, lock, profile, other),
+    inStore: (other, settings) => lockedAccount(ctx, lock, profile, other, settings),
   };
 }

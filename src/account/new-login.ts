@@ -28,7 +28,7 @@ export function loginWithoutTokens(settings: Settings, discovery: Discovery, cli
     requestedScope: [...new Set([...defaults, ...(settings.scope ?? [])])],
     claims: flow === 'client-credentials' ? { sub: settings.clientId } : {},
     dpopKey: settings.dpop ? newDpopKey() : undefined,
-    clientSecret: settings.clientAuth === 'none' ? undefined : clientSecret,
+    clientSecret: settings.clientAuth === 'none' || settings.clientAuth === 'tls' ? undefined : clientSecret,
   };
 }
 

@@ -45,7 +45,7 @@ export function pendingProfiles({ folder }: Config): string[] {
 export async function savePending(ctx: Context, profile: Profile, pending: PendingLogin): Promise<void> {
   const store = storeOf(pending.settings);
   await (await accountOf(ctx, profile, store)).locked(async (locked) => {
-    const account = await locked.inStore(store);
+    const account = await locked.inStore(store, pending.settings);
     await dropPendingElsewhere(account);
     setPendingStore(account, store);
     await account.savePending(pending);

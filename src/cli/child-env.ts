@@ -28,7 +28,7 @@ export function withToken(
   source: TokenSource,
   file?: { path: string; names: string[] },
 ): Env {
-  const env = without(own, ['DEVLOGIN_CLIENT_SECRET']);
+  const env: Env = {};
   const apiUrl = apiUrlOf(own, source);
   if (names.url && !apiUrl)
     throw new DevloginError('usage', '--url-env needs an API URL, and none is set.', 'Add --api-url URL.');
@@ -41,7 +41,12 @@ export function withToken(
     if (source.kind !== 'variable') env[FILE_VARIABLE] = undefined;
   }
   for (const name of file ? [FILE_VARIABLE, ...file.names] : []) env[name] = file?.path;
-  return env;
+  return withVariables(without(own, ['DEVLOGIN_CLIENT_SECRET']), env);
+}
+
+/** Windows ignores the case of names, so an old variable in another case would hide the new one. */
+export function withVariables(env: Env, values: Env): Env {
+  return { ...(process.platform === 'win32' ? without(env, Object.keys(values)) : env), ...values };
 }
 
 /** Ignores the case of names, as Windows does. */

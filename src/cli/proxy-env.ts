@@ -16,34 +16,39 @@ import {
   variableHoldsProxyKey,
 } from '../token/agent-token';
 import type { VariableNames } from './child-env';
-import { without } from './child-env';
+import { without, withVariables } from './child-env';
 
-const CREDENTIAL_FILES = ['clientKey', 'clientAssertionFile', 'subjectTokenFile'] as const;
+const CREDENTIAL_FILES = ['clientKey', 'clientAssertionFile', 'subjectTokenFile', 'tlsCert', 'tlsKey'] as const;
 /** A shorter secret could be part of an unrelated value, such as PATH, by chance. */
 const SHORTEST_DISTINCT_SECRET = 8;
 
 export function proxyEnvironment(ctx: Context, names: VariableNames, proxy: RunningProxy): NodeJS.ProcessEnv {
   const secrets = secretsOf(ctx, proxy);
   const copies = Object.keys(ctx.env).filter((name) => secrets.some((secret) => holds(ctx.env[name] ?? '', secret)));
-  const env = without(ctx.env, [
+  const inherited = without(ctx.env, [
     ...CREDENTIAL_FILES.map(variableOf),
     EXEC_INFO_VARIABLE,
     ...JOB_IDENTITY_VARIABLES,
     ...copies,
   ]);
+  const env: NodeJS.ProcessEnv = {};
   const urlNames = names.url ?? [API_URL_VARIABLE];
   // The socket belongs with AGENT_API_URL, which may still be an outer proxy's.
-  if (urlNames.includes(API_URL_VARIABLE) || !env[API_URL_VARIABLE] || (proxy.socket && !variableHoldsProxyKey(ctx)))
+  if (
+    urlNames.includes(API_URL_VARIABLE) ||
+    !variable(ctx, API_URL_VARIABLE) ||
+    (proxy.socket && !variableHoldsProxyKey(ctx))
+  )
     env.AGENT_API_SOCKET = proxy.socket;
   for (const name of urlNames) env[name] = proxy.url;
   for (const name of names.token) env[name] = proxy.key;
   // Otherwise curl and others would send the key to the outbound proxy.
-  if (Object.keys(env).some((name) => /^(http|all)_proxy$/i.test(name))) {
-    const exceptions = env.no_proxy || env.NO_PROXY;
+  if (Object.keys(inherited).some((name) => /^(http|all)_proxy$/i.test(name))) {
+    const exceptions = ctx.env.no_proxy || ctx.env.NO_PROXY;
     env.no_proxy = exceptions === '*' ? exceptions : [exceptions, '127.0.0.1'].filter(Boolean).join(',');
     env.NO_PROXY = env.no_proxy;
   }
-  return env;
+  return withVariables(inherited, env);
 }
 
 /** The tokens and credentials that devlogin knows of, and the paths of the files that hold them. */

@@ -1,7 +1,9 @@
 // The flags that several commands share.
+
 import { parseTypedUrl } from '../account/select-profile';
 import { DevloginError } from '../common/errors';
 import { FLOWS } from '../common/flows';
+import { forShell } from '../common/shell';
 import { withScheme } from '../common/url';
 import type { Selection } from '../config/profile';
 import type { SettingName } from '../config/settings';
@@ -20,6 +22,7 @@ export const SETTING_FLAGS: Record<SettingName, Flag> = {
   apiUrl: { value: 'url', help: 'the API that the proxy serves' },
   param: { value: 'key=value', help: 'add to the first request; repeats', repeats: true },
   store: { value: 'name', help: 'where tokens are kept', suggestions: STORES },
+  gpgKey: { value: 'id', help: 'with --store gpg, the key to encrypt to; repeats', repeats: true },
   discoveryUrl: { value: 'url', help: 'where the discovery document is' },
   deviceEndpoint: { value: 'url', help: 'overrides discovery' },
   tokenEndpoint: { value: 'url', help: 'overrides discovery' },
@@ -36,6 +39,8 @@ export const SETTING_FLAGS: Record<SettingName, Flag> = {
   subjectTokenType: { value: 'urn', help: "that token's type, if not a JWT" },
   dpop: { help: 'bind the tokens to a key (DPoP)' },
   caFile: { value: 'file', help: 'more root certificates to trust' },
+  tlsCert: { value: 'file', help: 'a client certificate, as PEM' },
+  tlsKey: { value: 'file', help: "that certificate's key, if it is in another file" },
   gitHost: { value: 'host', help: 'a host whose git may use it; repeats', repeats: true },
 };
 
@@ -45,6 +50,8 @@ const LOGIN_ONLY: SettingName[] = ['noDefaultScopes', 'apiUrl', 'param', 'redire
 /** The settings that every command on a login accepts: which login it is, and how to reach its provider. */
 export const CONNECTION = SETTING_NAMES.filter((name) => !TARGET.includes(name) && !LOGIN_ONLY.includes(name));
 export const FIRST_LOGIN = 'devlogin login --issuer https://id.example.com --client-id cli';
+
+export const DEPLOY_EXAMPLE = `devlogin exec -- ${forShell('./deploy.sh', '.\\deploy.cmd')}`;
 
 /** A command reads these from `options.flags`, so the type does not list them. `hidden` flags are not in the help. */
 export function settingFlags(shown: SettingName[], hidden: SettingName[] = []): object {
@@ -69,7 +76,7 @@ export const TOKEN_FLAGS = {
 /** The flags of `proxy` and `exec --proxy`. */
 export const PROXY_FLAGS = {
   ...settingFlags(['apiUrl']),
-  allow: { value: 'rule', help: "allow only these, as in 'GET /v1/*'; repeats", repeats: true },
+  allow: { value: 'rule', help: 'allow only these, as in "GET /v1/*"; repeats', repeats: true },
   socket: { value: 'file', help: 'listen on this Unix socket too' },
 } as const;
 

@@ -1,4 +1,5 @@
 const TERMINATING: NodeJS.Signals[] = ['SIGHUP', 'SIGINT', 'SIGTERM'];
+if (process.platform === 'win32') TERMINATING.push('SIGBREAK');
 
 /** The exit status that shells give a process ended by this signal. */
 export function statusAfter(signal: NodeJS.Signals): number {

@@ -52,3 +52,7 @@ export function duration(ms: number): string {
   if (seconds < 7200) return `${Math.round(seconds / 60)} min`;
   return seconds < 172_800 ? `${Math.round(seconds / 3600)} h` : `${Math.round(seconds / 86_400)} days`;
 }
+
+export function withoutQuotes(text: string): string {
+  return text.replace(/^(["'])(.*)\1$/, '$2');
+}

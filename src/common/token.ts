@@ -1,5 +1,6 @@
 import { DevloginError } from './errors';
 import { asText, isTooDeep, type Json, parseObject } from './json';
+import { withoutQuotes } from './text';
 
 /** An access token that a command can print or pass on. Times are milliseconds since 1970. */
 export interface Token {
@@ -66,7 +67,8 @@ export function describeToken(value: string, now: number): Token {
  * "Authorization: Bearer".
  */
 export function pastedToken(text: string, origin: string): string {
-  const value = text.trim().replace(/^(authorization:\s*)?bearer([ \t]+|$)/i, '');
+  // cmd.exe keeps the quotes in `echo "abc"` and in `set AGENT_TOKEN="abc"`.
+  const value = withoutQuotes(text.trim()).replace(/^(authorization:\s*)?bearer([ \t]+|$)/i, '');
   if (isTokenText(value)) return value;
   const problem = value === '' ? 'holds no token' : 'holds a line break, a control character or non-ASCII text';
   throw new DevloginError('usage', `${origin} ${problem}.`, 'Give the token alone, on one line.');

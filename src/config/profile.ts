@@ -7,7 +7,7 @@ import { looksLikeUrl } from '../common/url';
 import { type Config, readConfig, warnOfUnknownKeys } from './read';
 import { CONFIG_KEYS, environmentSettings, isRegistered, readSettings, type Settings } from './settings';
 
-const MACHINE_SETTINGS = ['store', 'caFile'];
+const MACHINE_SETTINGS = ['store', 'gpgKey', 'caFile'];
 
 /** The profile and the settings that were given on the command line. */
 export interface Selection {
@@ -113,7 +113,9 @@ export function loginCommand(profile: Profile, changes: LoginArguments = {}): st
   return formatLoginCommand({
     ...loginArguments,
     '--resume': undefined,
-    ...(isRegistered(settings) && { '--register': [] }),
+    // The API may have changed its issuer, and the provider may have deleted a registered client.
+    ...(isRegistered(settings) &&
+      (saved?.apiUrl && saved.noDefaultScopes ? { url: [saved.apiUrl] } : { '--register': [] })),
     ...(saved && !hasProvider && { '--with-token': [] }),
     ...profileArgument(profile),
     ...changes,

@@ -7,8 +7,8 @@ import { splitList } from '../common/text';
 import { isSecure, webUrl, withoutSlash, withScheme } from '../common/url';
 import { expandHome } from './folder';
 
-export const STORES = ['keychain', 'file'] as const;
-export const CLIENT_AUTHS = ['none', 'basic', 'post', 'private-key-jwt'] as const;
+export const STORES = ['keychain', 'gpg', 'file'] as const;
+export const CLIENT_AUTHS = ['none', 'basic', 'post', 'private-key-jwt', 'tls'] as const;
 
 /** Where a value came from, for error messages and for relative paths. */
 interface Origin {
@@ -29,6 +29,7 @@ const READERS = {
   apiUrl: readApiUrl,
   param: readParams,
   store: oneOf(STORES),
+  gpgKey: readGpgKeys,
   discoveryUrl: readEndpoint,
   deviceEndpoint: readEndpoint,
   tokenEndpoint: readEndpoint,
@@ -45,6 +46,8 @@ const READERS = {
   subjectTokenType: readText,
   dpop: readBoolean,
   caFile: readPath,
+  tlsCert: readPath,
+  tlsKey: readPath,
   gitHost: (value: unknown, origin: Origin): string[] => splitList(readList(value, origin).join(' ')).map(gitHostOf),
   /** The id of a client that devlogin registered itself, and may therefore replace. It has no flag or variable. */
   registeredClient: readText,
@@ -136,6 +139,12 @@ function readPath(value: unknown, origin: Origin): string {
   if (/^(\{\s*"|-----BEGIN|eyJ[\w-]+\.eyJ)/.test(path))
     throw invalidSetting(origin, 'the path of a file, not its contents');
   return resolve(origin.folder, expandHome(path));
+}
+
+/** A name or a grouped fingerprint contains spaces, so only a list of key ids or addresses is split. */
+function readGpgKeys(value: unknown, origin: Origin): string[] {
+  const isId = (word: string): boolean => /^((0x)?[\da-f]{8,}!?|[^<@]+@.+)$/i.test(word);
+  return readList(value, origin).flatMap((item) => (splitList(item).every(isId) ? splitList(item) : item));
 }
 
 function readEndpoint(value: unknown, origin: Origin): string {

@@ -95,7 +95,7 @@ export function readIssuer(text: string): string {
 }
 
 export async function guardedBy(ctx: Context, api: URL, settings: Settings): Promise<GuardedNetwork> {
-  const [guard, http] = [await createAddressGuard(api), createHttp(ctx, settings.caFile)];
+  const [guard, http] = [await createAddressGuard(api), createHttp(ctx, settings)];
   // Discovery runs twice: to check the issuer, and then with the final settings. Each document is fetched only once.
   const documents = new Map<string, HttpResponse>();
   async function guardedHttp(request: HttpRequest): Promise<HttpResponse> {

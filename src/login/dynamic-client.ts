@@ -93,7 +93,7 @@ export async function checkClient(
 export async function newClient(ctx: Context, discovery: Discovery, wanted: Settings): Promise<DynamicClient> {
   const { requestedScope } = loginWithoutTokens(wanted, discovery);
   const redirectUri = wanted.flow === 'browser' ? wanted.redirectUri : undefined;
-  const http = createHttp(ctx, wanted.caFile);
+  const http = createHttp(ctx, wanted);
   const { id, method, secret, management } = await register(ctx, http, discovery, requestedScope, redirectUri);
   return { settings: withClient(wanted, id, method), secret, management };
 }

@@ -1,5 +1,6 @@
 // `profile set`, `unset` and `rename`. A login that must move is copied first and deleted last, with the change of the
 // config in between. So after a crash, the config always points at a complete copy.
+
 import { accountOf } from '../account/account';
 import { changedSetting } from '../account/binding';
 import type { LockedStoredAccount } from '../account/locked-account';
@@ -19,6 +20,8 @@ import type { Edit } from '../config/write';
 import { NewKey } from '../config/write';
 import { assertTakesTarget } from '../oauth/token-parameters';
 import { correctIssuer, presetFor } from '../providers/choose';
+import { NoGpgKey } from '../store/gpg/keys';
+import { KeychainError } from '../store/keychain/error';
 import { areSameSettings } from './same-settings';
 import { deletePrevious } from './save';
 
@@ -34,15 +37,27 @@ export async function changeSetting(ctx: Context, profile: Profile, key: Setting
   assertSaved(profile.config, name);
   const settings = { ...profile.saved, [key]: change[key] };
   assertValid(settings);
-  if (key !== 'store') {
+  if (key !== 'store' && !(key === 'gpgKey' && settings.store === 'gpg')) {
     await saveSetting();
     return warnIfLoginIsAffected(ctx, profile, key, settings);
   }
 
   await checkEdits(profile.config, edits);
-  const target = await accountOf(ctx, profile, storeOf(settings));
-  await target.checkWritable();
-  await target.locked(async (locked) => moveRecord(ctx, locked, await locked.inStore(target.store), saveSetting));
+  const target = await accountOf(ctx, { ...profile, settings }, storeOf(settings));
+  await target.checkWritable().catch((error: unknown) => explainStoreFailure(settings, error));
+  await target.locked(async (locked) =>
+    moveRecord(ctx, locked, await locked.inStore(target.store, settings), saveSetting),
+  );
+}
+
+/** The store's own hints suggest a new login, which is not needed here. */
+function explainStoreFailure({ gpgKey }: Settings, error: unknown): never {
+  if (error instanceof KeychainError) throw error.withHint(`${error.advice} The login stays in its current store.`);
+  if (error instanceof NoGpgKey && !gpgKey)
+    throw error.withHint(
+      'First run `devlogin profile set gpg-key ID`, with a key that `gpg --list-secret-keys` shows.',
+    );
+  throw error;
 }
 
 export async function renameProfile(ctx: Context, from: Profile, to: Profile): Promise<void> {
@@ -64,7 +79,9 @@ export async function renameProfile(ctx: Context, from: Profile, to: Profile): P
       const [source, target] = first === from ? [one, other] : [other, one];
       // Another process may have taken the new name while this one waited.
       edits(await readConfig(ctx));
-      await moveRecord(ctx, source, await target.inStore(storeOf(source.profile.saved)), () => editConfig(ctx, edits));
+      await moveRecord(ctx, source, await target.inStore(storeOf(source.profile.saved), source.profile.settings), () =>
+        editConfig(ctx, edits),
+      );
     }),
   );
 }
@@ -86,7 +103,11 @@ async function moveRecord(
   const source = await locked.inStore(storeOf(locked.profile.saved));
   const isTarget = ({ profile, store }: LockedStoredAccount): boolean =>
     profile.name === target.profile.name && store === target.store;
-  if (isTarget(source)) return saveConfig();
+  if (isTarget(source)) {
+    // The gpg keys may have changed.
+    if (target.store === 'gpg') await target.write(await source.read());
+    return saveConfig();
+  }
   const pendingSource = await locked.inStore(storeWithPending(locked.profile) ?? source.store);
   const { login } = await source.read();
   const { pending } = await pendingSource.read();
@@ -114,7 +135,7 @@ function assertValid(settings: Settings): void {
   const preset = presetFor(settings);
   if (settings.issuer && !settings.discoveryUrl) correctIssuer(preset, settings.issuer);
   assertTakesTarget(preset, settings);
-  for (const name of ['caFile', 'clientKey'] as const) {
+  for (const name of ['caFile', 'clientKey', 'tlsCert', 'tlsKey'] as const) {
     if (settings[name]) readSettingBytes(flagOf(name), settings[name]);
   }
 }
@@ -129,6 +150,7 @@ const LOGIN_REQUEST_SETTINGS: SettingName[] = [
   'resource',
   'param',
   'dpop',
+  'tlsCert',
 ];
 
 async function warnIfLoginIsAffected(

@@ -17,6 +17,7 @@ import { type Discovery, NoDiscoveryDocument } from '../oauth/discovery';
 import { IssuerMismatch } from '../oauth/issuer';
 import { covers, probeApi, quoted, UnusableMetadata } from '../oauth/resource';
 import { presetFor } from '../providers/choose';
+import { argumentsFor } from '../token/login-hints';
 import type { ApiLookup, IssuerSettings } from './api-issuer';
 import {
   assertIsGivenIssuer,
@@ -224,7 +225,9 @@ function adaptToIssuer({ given }: Profile, settings: Settings, discovery: Discov
   return { settings: adapted, discovery };
 }
 
-function profileTaken(ctx: Context, { name, config }: Profile, owner: string): DevloginError {
-  const hint = `To keep both, run ${loginAgain(ctx, { '--profile': [unusedName(config, name)] })}. To replace it, first run \`devlogin profile remove ${name}\`.`;
+function profileTaken(ctx: Context, { name, config, saved }: Profile, owner: string): DevloginError {
+  const store =
+    saved?.store && saved.store !== 'keychain' && argumentsFor({ store: saved.store, gpgKey: saved.gpgKey });
+  const hint = `To keep both, run ${loginAgain(ctx, { ...store, '--profile': [unusedName(config, name)] })}. To replace it, first run \`devlogin profile remove ${name}\`.`;
   return new DevloginError('usage', `Profile "${name}" is for ${owner}, and was left as it is.`, hint);
 }

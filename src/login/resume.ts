@@ -92,9 +92,11 @@ export async function stepStoredLogin(
 ): Promise<StoredStep> {
   return (await accountOf(ctx, profile)).locked(async (locked): Promise<StoredStep> => {
     const store = storeWithPending(locked.profile);
-    const account = store && (await locked.inStore(store));
-    const pending = account && (await emptyIfDamaged(account.read())).pending;
-    if (!account || !pending) return { state: 'absent' };
+    const found = store && (await locked.inStore(store));
+    const pending = found && (await emptyIfDamaged(found.read())).pending;
+    if (!found || !pending) return { state: 'absent' };
+    // The profile does not have the pending login's gpg keys yet.
+    const account = found.store === 'gpg' ? await locked.inStore('gpg', pending.settings) : found;
     try {
       const asStarted = withArgumentsOf(ctx, account.profile, pending);
       return await stepLogin(asStarted, pending, storageIn(asStarted, account), input);

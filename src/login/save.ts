@@ -15,6 +15,7 @@ import { messageOf } from '../common/errors';
 import type { Profile } from '../config/profile';
 import type { Settings } from '../config/settings';
 import { storeOf } from '../config/settings';
+import { suggestGpg } from './gpg-offer';
 import { profileChanges } from './profile-changes';
 
 export interface CompletedLogin {
@@ -26,8 +27,8 @@ export interface CompletedLogin {
 
 /** Throws if the login could not be saved, before the user is asked to approve it. Returns the client secret to reuse. */
 export async function prepareToSave(ctx: Context, profile: Profile, settings: Settings): Promise<string | undefined> {
-  const account = await accountOf(ctx, profile, storeOf(settings));
-  await account.checkWritable();
+  const account = await accountOf(ctx, { ...profile, settings }, storeOf(settings));
+  await account.checkWritable().catch((error: unknown) => suggestGpg(ctx, settings, error));
   await checkEdits(profile.config, await profileChanges(ctx, profile.config, profile.name, settings));
   const { login: previous } = await emptyIfDamaged(account.read());
   const usesAssertion = settings.clientKey || settings.clientAssertionFile;
@@ -45,7 +46,7 @@ export async function saveNewLogin(
 ): Promise<CompletedLogin> {
   const store = storeOf(settings);
   return (await accountOf(ctx, profile, store)).locked(async (locked) => {
-    const account = await locked.inStore(store);
+    const account = await locked.inStore(store, settings);
     const completed = await saveWithProfile(ctx, account, settings, { login });
     await dropPendingElsewhere(account).catch((error: unknown) =>
       ctx.warn(`A pending login may remain. ${messageOf(error)}`),

@@ -19,8 +19,10 @@ import { requestAuthorization } from '../oauth/grants/authorization-code';
 import { DEVICE_GRANT, requestCode } from '../oauth/grants/device';
 import { listenForRedirect, type RedirectListener } from '../oauth/grants/redirect-listener';
 import { requestClientToken } from '../oauth/grants/unattended';
+import { IssuerMismatch } from '../oauth/issuer';
 import type { TokenParameters } from '../oauth/token-parameters';
 import { presetFor } from '../providers/choose';
+import { argumentsFor } from '../token/login-hints';
 import { checkClient, type DynamicClient, knownClient, newClient, reusableClient } from './dynamic-client';
 import { rediscover } from './from-api';
 
@@ -97,11 +99,16 @@ export function clientFor(ctx: Context, { settings, login }: Pick<PendingLogin, 
   return clientOf(ctx, settings, login);
 }
 
-async function discoveryFor(ctx: Context, { discovery, settings }: LoginPlan): Promise<Discovery> {
+async function discoveryFor(ctx: Context, { discovery, profile, settings }: LoginPlan): Promise<Discovery> {
   if (discovery) return discovery;
-  return settings.apiUrl && isRegistered(settings)
-    ? rediscover(ctx, settings, settings.apiUrl)
-    : discoverFor(ctx, settings);
+  if (settings.apiUrl && isRegistered(settings)) return rediscover(ctx, settings, settings.apiUrl);
+  return discoverFor(ctx, settings).catch((error: unknown) => {
+    if (!(error instanceof IssuerMismatch) || !profile.saved) throw error;
+    // A login to another issuer inherits nothing, so the command repeats the profile's settings.
+    throw error.withHint(
+      `If you trust that issuer, run ${loginAgain(ctx, argumentsFor({ ...settings, ...error.accepted }))}.`,
+    );
+  });
 }
 
 async function startFlow(
@@ -110,7 +117,7 @@ async function startFlow(
   discovery: Discovery,
   known: DynamicClient | undefined,
 ): Promise<StartedLogin> {
-  assertHasEndpoints(ctx, plan.settings, discovery);
+  assertHasEndpoints(ctx, plan, discovery);
   const listener = plan.settings.flow === 'browser' ? await listen(plan, discovery, known) : undefined;
   const request = async (client: DynamicClient): Promise<StartedLogin> => ({
     pending: await requestApproval(ctx, plan, discovery, client, listener?.uri),
@@ -140,12 +147,18 @@ async function startFlow(
 }
 
 /** A missing endpoint is reported before a client is registered or the user approves anything. */
-function assertHasEndpoints(ctx: Context, { flow, par }: Settings, { server }: Discovery): void {
+function assertHasEndpoints(
+  ctx: Context,
+  { profile, settings: { flow, par } }: LoginPlan,
+  { server }: Discovery,
+): void {
   endpoint(server, flow === 'browser' ? 'authorization' : 'device');
   endpoint(server, 'token');
   if (par && flow !== 'browser') ctx.warn('Ignoring --par, which applies only with --flow browser.');
   if (!par || flow !== 'browser' || server.endpoints.par) return;
-  const hint = 'Leave out --par. If the profile has saved it, run `devlogin profile unset par` with that --profile.';
+  const hint = profile.saved?.par
+    ? `Run \`devlogin profile unset par --profile ${profile.name}\`.`
+    : 'Leave out --par and DEVLOGIN_PAR.';
   throw new DevloginError('usage', `${server.issuer} offers no pushed authorization request endpoint.`, hint);
 }
 

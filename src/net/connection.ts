@@ -6,6 +6,7 @@ import type { Socket } from 'node:net';
 import type { Context } from '../common/context';
 import { DevloginError } from '../common/errors';
 import { bareHost } from '../common/url';
+import type { TlsSettings } from './client-certificate';
 import { networkError, proxyRefusal, UntrustedCertificate } from './network-error';
 import type { OutboundProxy } from './outbound-proxy';
 import { proxyFor } from './outbound-proxy';
@@ -19,12 +20,14 @@ type StartTls = (socket: Socket, url: URL) => Promise<Socket>;
 export async function withConnection<T>(
   ctx: Context,
   url: URL,
-  caFile: string | undefined,
+  settings: TlsSettings,
   use: (socket: Socket) => Promise<T>,
 ): Promise<T> {
   const limitMs = ctx.requestLimitMs ?? TIME_LIMIT_MS;
   const proxy = proxyFor(ctx, url);
-  const trust = url.protocol === 'https:' ? (await import('./tls')).trustFor(ctx, caFile) : undefined;
+  // A certificate that can't be used is reported before the first request, even if that one is plain HTTP.
+  const usesTls = url.protocol === 'https:' || settings.tlsCert || settings.tlsKey;
+  const trust = usesTls ? (await import('./tls')).trustFor(ctx, settings) : undefined;
 
   async function attempt(): Promise<T> {
     const limit = new AbortController();
@@ -48,7 +51,7 @@ export async function withConnection<T>(
       limit.abort();
       throw error instanceof DevloginError
         ? error
-        : networkError(error, { url, proxy, handshakeWith, connected, timeLimit });
+        : networkError(error, { url, proxy, handshakeWith, connected, timeLimit, tlsCert: settings.tlsCert });
     } finally {
       clearTimeout(timer);
     }

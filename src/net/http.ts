@@ -6,6 +6,7 @@ import type { Context } from '../common/context';
 import { DevloginError } from '../common/errors';
 import { isLoopback, isSecure, webUrl, withoutQuery } from '../common/url';
 import { readBody } from './body';
+import type { TlsSettings } from './client-certificate';
 import { withConnection } from './connection';
 import { Unreachable } from './network-error';
 
@@ -32,13 +33,13 @@ export interface HttpResponse {
 /** Sends one request, within the time and size limits. It does not follow redirects. */
 export type Http = (request: HttpRequest) => Promise<HttpResponse>;
 
-export function createHttp(ctx: Context, caFile: string | undefined): Http {
+export function createHttp(ctx: Context, settings: TlsSettings): Http {
   return async (request) => {
     const url = secureUrl(request.url);
     const started = ctx.now();
     let response: HttpResponse | undefined;
     try {
-      response = await withConnection(ctx, url, caFile, (socket) => sendRequest(socket, url, request));
+      response = await withConnection(ctx, url, settings, (socket) => sendRequest(socket, url, request));
       return response;
     } finally {
       const outcome = response?.status ?? 'failed';

@@ -2,7 +2,7 @@ import { DevloginError, messageOf, systemCode } from '../common/errors';
 import { duration } from '../common/text';
 import type { OutboundProxy } from './outbound-proxy';
 import type { Attempt } from './tls-error';
-import { describeTlsError } from './tls-error';
+import { certificateHint, describeTlsError } from './tls-error';
 
 /**
  * No response arrived. `layer` is where the failure happened, and `delivery` is what happened to the request:
@@ -54,11 +54,8 @@ export function networkError(error: unknown, attempt: Attempt): Unreachable {
   return new Unreachable('proxy', `Can't reach ${target}: ${cause}.`, proxyHint, delivery);
 }
 
-function describeFailure(
-  error: unknown,
-  code: string,
-  { connected, timeLimit }: Attempt,
-): [cause: string, hint: string] {
+function describeFailure(error: unknown, code: string, attempt: Attempt): [cause: string, hint: string] {
+  const { url, connected, timeLimit } = attempt;
   const serverFault =
     "The server accepted the connection. Try again later, and tell the server's operator if it lasts.";
   if (timeLimit && connected) return [`no complete response came in ${duration(timeLimit)}`, serverFault];
@@ -66,12 +63,10 @@ function describeFailure(
     return [`no connection was made in ${duration(timeLimit)}`, `A firewall may be blocking it. ${CHECK_NETWORK}`];
   if (code.startsWith('HPE_'))
     return [`its response is not valid HTTP (${code})`, 'Check the port, and whether the URL needs https://.'];
-  return (
-    CONNECT_ERRORS[code] ?? [
-      `the connection broke (${code || messageOf(error)})`,
-      connected ? serverFault : CHECK_NETWORK,
-    ]
-  );
+  // Some servers close the connection without an alert when they reject a client certificate, or get plain HTTP.
+  const other = url.protocol === 'https:' ? certificateHint(attempt) : 'Check whether the URL needs https://.';
+  const broken = `the connection broke (${code || messageOf(error)})`;
+  return CONNECT_ERRORS[code] ?? [broken, connected ? `${serverFault} ${other}` : CHECK_NETWORK];
 }
 
 /** `challenges` is the Proxy-Authenticate header. */

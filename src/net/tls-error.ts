@@ -10,6 +10,7 @@ export interface Attempt {
   /** The server with which a TLS handshake was in progress: the outbound proxy, or `url`. */
   handshakeWith?: URL;
   connected: boolean;
+  tlsCert?: string;
   /** The time limit in milliseconds, if the attempt timed out. */
   timeLimit?: number;
 }
@@ -66,16 +67,41 @@ const HANDSHAKE_ERRORS: [pattern: RegExp, cause: string, hint: string][] = [
 /** Returns undefined if the failure is not one of TLS. */
 export function describeTlsError(
   error: unknown,
-  { proxy, handshakeWith }: Attempt,
+  attempt: Attempt,
 ): { message: string; hint: string; isUntrusted: boolean } | undefined {
+  const { url, proxy, handshakeWith, tlsCert } = attempt;
   const code = systemCode(error) ?? '';
+  // These alerts come from the server. With TLS 1.3 they arrive after the handshake.
+  const alert =
+    /alert (certificate \w+|bad certificate|unknown ca|unsupported certificate|handshake failure|decrypt error|access denied)/i
+      .exec(`${code} ${messageOf(error)}`.replaceAll('_', ' '))?.[1]
+      ?.toLowerCase();
+  if (alert) {
+    const cause = tlsCert
+      ? 'the server did not accept the client certificate'
+      : 'the server seems to require a client certificate';
+    return {
+      message: `TLS to ${url.host} failed: ${cause} (${alert}).`,
+      hint: certificateHint(attempt),
+      isUntrusted: false,
+    };
+  }
   const [, cause, usual = ''] = HANDSHAKE_ERRORS.find(([pattern]) => pattern.test(`${code} ${messageOf(error)}`)) ?? [];
   if (!handshakeWith || !cause) return undefined;
   const isProxy = proxy !== undefined && handshakeWith === proxy;
+  const orCertificate = cause.includes('closed the connection') ? ` ${certificateHint(attempt)}` : '';
   const hint =
-    isProxy && cause.includes('does not speak TLS') ? `Start the URL in ${proxy.variable} with http://.` : usual;
+    isProxy && cause.includes('does not speak TLS')
+      ? `Start the URL in ${proxy.variable} with http://.`
+      : usual + orCertificate;
   const message = `TLS to ${isProxy ? 'the proxy ' : ''}${handshakeWith.host} failed: ${cause}${namesIn(error)} (${code}).`;
   return { message, hint, isUntrusted: UNKNOWN_AUTHORITY.test(code) };
+}
+
+export function certificateHint({ tlsCert }: Pick<Attempt, 'tlsCert'>): string {
+  return tlsCert
+    ? 'Check that the certificate in --tls-cert has not expired, and that the server trusts its issuer.'
+    : 'If the server requires a client certificate, give it with --tls-cert FILE and --tls-key FILE.';
 }
 
 /** Node adds the certificate to the error for a wrong host name. */

@@ -1,4 +1,5 @@
-// Decides which root certificates TLS connections trust.
+// Decides which root certificates TLS connections trust, and which client certificate they present.
+
 import { X509Certificate } from 'node:crypto';
 import { once } from 'node:events';
 import { isIP, type Socket } from 'node:net';
@@ -8,6 +9,8 @@ import { DevloginError, messageOf } from '../common/errors';
 import { readBytes, readSettingBytes } from '../common/files';
 import { decodeText } from '../common/text';
 import { bareHost } from '../common/url';
+import type { TlsSettings } from './client-certificate';
+import { pemCertificates, readClientCertificate } from './client-certificate';
 
 export interface Trust {
   startTls(socket: Socket, url: URL): Promise<Socket>;
@@ -32,10 +35,12 @@ const SYSTEM_BUNDLES = [
 /** This function exists only in Node 22.15 and later. */
 const { getCACertificates } = tls as { getCACertificates?: (kind: 'default' | 'system') => string[] };
 
-export function trustFor(ctx: Context, caFile: string | undefined): Trust {
-  return ctx.once(`trust with ${caFile}`, () => {
+export function trustFor(ctx: Context, settings: TlsSettings): Trust {
+  const { caFile, tlsCert, tlsKey } = settings;
+  return ctx.once(`TLS with ${JSON.stringify([caFile, tlsCert, tlsKey])}`, () => {
+    const client = readClientCertificate(settings);
     const extraRoots = [...rootsIn(ctx, 'SSL_CERT_FILE'), ...(caFile ? certificatesIn(caFile) : [])];
-    let secureContext = contextWith(ctx, extraRoots);
+    let secureContext = contextWith(ctx, extraRoots, client);
     let systemRoots: string[] | undefined;
     return {
       async startTls(socket, url) {
@@ -55,7 +60,7 @@ export function trustFor(ctx: Context, caFile: string | undefined): Trust {
       addSystemRoots() {
         ctx.trace("Loading the system's root certificates");
         systemRoots ??= [...(getCACertificates?.('system') ?? []), ...rootsInSystemBundle()];
-        secureContext = contextWith(ctx, [...extraRoots, ...systemRoots]);
+        secureContext = contextWith(ctx, [...extraRoots, ...systemRoots], client);
         return systemRoots.length > 0;
       },
     };
@@ -63,20 +68,20 @@ export function trustFor(ctx: Context, caFile: string | undefined): Trust {
 }
 
 /** Node's `ca` option replaces the default root certificates, so they must be included again. */
-function contextWith(ctx: Context, extraRoots: string[]): tls.SecureContext {
-  if (extraRoots.length === 0) return tls.createSecureContext();
+function contextWith(ctx: Context, extraRoots: string[], client: tls.SecureContextOptions = {}): tls.SecureContext {
+  if (extraRoots.length === 0) return tls.createSecureContext(client);
   const defaultRoots = getCACertificates?.('default') ?? [
     ...tls.rootCertificates,
     ...rootsIn(ctx, 'NODE_EXTRA_CA_CERTS'),
   ];
-  return tls.createSecureContext({ ca: [...new Set([...defaultRoots, ...extraRoots])] });
+  return tls.createSecureContext({ ...client, ca: [...new Set([...defaultRoots, ...extraRoots])] });
 }
 
 /** On Windows, any user could create these paths. */
 function rootsInSystemBundle(): string[] {
   for (const path of process.platform === 'win32' ? [] : SYSTEM_BUNDLES) {
     try {
-      return pemBlocks(readBytes(path).toString());
+      return pemCertificates(readBytes(path).toString());
     } catch {
       // Each system has only some of these files.
     }
@@ -88,7 +93,7 @@ function rootsInSystemBundle(): string[] {
 function rootsIn(ctx: Context, name: string): string[] {
   const path = variable(ctx, name);
   try {
-    return path ? pemBlocks(decodeText(readBytes(path))) : [];
+    return path ? pemCertificates(decodeText(readBytes(path))) : [];
   } catch (error) {
     ctx.warn(`Ignoring ${name}: ${messageOf(error)}.`);
     return [];
@@ -97,7 +102,7 @@ function rootsIn(ctx: Context, name: string): string[] {
 
 function certificatesIn(caFile: string): string[] {
   const bytes = readSettingBytes('--ca-file', caFile);
-  const blocks = pemBlocks(decodeText(bytes));
+  const blocks = pemCertificates(decodeText(bytes));
   try {
     // A file with no PEM block may be in DER format, which Windows exports by default.
     return (blocks.length ? blocks : [bytes]).map((block) => new X509Certificate(block).toString());
@@ -105,8 +110,4 @@ function certificatesIn(caFile: string): string[] {
     const hint = "Give --ca-file your company's root certificate, as PEM or DER.";
     throw new DevloginError('usage', `${caFile} holds no readable certificate.`, hint);
   }
-}
-
-function pemBlocks(text: string): string[] {
-  return text.match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g) ?? [];
 }

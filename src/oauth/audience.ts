@@ -29,7 +29,11 @@ export function audienceProblem(
 }
 
 export function warnOfOtherAudience({ ctx, preset }: Client, target: Target, token: Token): void {
-  const problem = audienceProblem(target, token, preset.jwtForAudience === true);
+  const problem = audienceProblem(
+    target.audience ? { audience: target.audience } : target,
+    token,
+    preset.jwtForAudience === true,
+  );
   const advice = preset.audienceAdvice ?? "If the API rejects it, check the API's settings at the provider.";
   if (problem) ctx.warn(`The provider ignored the requested audience: ${problem}. ${advice}`);
 }

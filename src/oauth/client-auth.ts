@@ -1,6 +1,7 @@
 // Client authentication (RFC 6749 §2.3, RFC 7523).
 
 import { DevloginError } from '../common/errors';
+import { jobIdentityService } from '../providers/ci';
 import { appliesTo } from '../providers/hints';
 import type { Client, Credentials, Fields } from './client';
 import { federatedToken } from './federation';
@@ -16,7 +17,7 @@ export async function authenticate(client: Client, url: string): Promise<ClientA
   if (client.preset.anonymous) return {};
   const { id, secret } = client.credentials;
   const method = chooseMethod(client);
-  if (method === 'none') return { fields: { client_id: id } };
+  if (method === 'none' || method === 'tls') return { fields: { client_id: id } };
   if (!id && (secret || client.credentials.keyFile)) {
     throw new DevloginError(
       'usage',
@@ -39,7 +40,13 @@ export function basicAuth(id: string | undefined, secret: string): Record<string
   return { authorization: `Basic ${btoa(`${encodeURIComponent(id ?? '')}:${encodeURIComponent(secret)}`)}` };
 }
 
-export function chooseMethod({ credentials, preset, server, flow }: Client): NonNullable<Credentials['method']> {
+export function chooseMethod({ ctx, credentials, preset, server, flow }: Client): NonNullable<Credentials['method']> {
+  if (credentials.method === 'tls' && !credentials.hasCertificate)
+    throw new DevloginError(
+      'usage',
+      '--client-auth tls needs a client certificate.',
+      'Give it with --tls-cert FILE and --tls-key FILE.',
+    );
   if (credentials.method) return credentials.method;
   if (credentials.keyFile || credentials.assertionFile) return 'private-key-jwt';
   if (credentials.secret) {
@@ -48,8 +55,9 @@ export function chooseMethod({ credentials, preset, server, flow }: Client): Non
   }
   const [reason, ...flows] = preset.needsSecret ?? [];
   if (reason && appliesTo(flow, flows)) throw new DevloginError('usage', reason, SECRET_HINT);
-  // Without a secret or key, the client credentials flow can use the CI job's identity token as its assertion.
-  return flow === 'client-credentials' ? 'private-key-jwt' : 'none';
+  if (flow !== 'client-credentials') return 'none';
+  // Without a secret or key, the client authenticates with the CI job's identity token, or else with its certificate.
+  return credentials.hasCertificate && !jobIdentityService(ctx) ? 'tls' : 'private-key-jwt';
 }
 
 async function clientAssertion(client: Client, url: string): Promise<string> {
@@ -62,7 +70,7 @@ async function clientAssertion(client: Client, url: string): Promise<string> {
     url,
     errorIfMissing: [
       'The client has no secret, key or assertion to authenticate with.',
-      'Set DEVLOGIN_CLIENT_SECRET, or log in with --client-secret-file, --client-key or --client-assertion-file.',
+      'Set DEVLOGIN_CLIENT_SECRET, or log in with --client-secret-file, --client-key, --client-assertion-file or --tls-cert.',
     ],
   });
 }

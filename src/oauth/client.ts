@@ -10,7 +10,7 @@ import type { Server } from './server';
 
 export interface Credentials {
   id?: string;
-  method?: 'none' | 'basic' | 'post' | 'private-key-jwt';
+  method?: 'none' | 'basic' | 'post' | 'private-key-jwt' | 'tls';
   secret?: string;
   keyFile?: string;
   assertionFile?: string;
@@ -20,6 +20,8 @@ export interface Credentials {
   subjectFile?: string;
   subjectType?: string;
   dpopKey?: DpopKey;
+  /** The connection presents a client certificate. */
+  hasCertificate?: boolean;
   /** devlogin registered this client, so the user does not own it. */
   isRegistered?: boolean;
 }

@@ -1,6 +1,6 @@
 import type { Context } from '../common/context';
 import { DevloginError, isError } from '../common/errors';
-import { asList, asText, type Json } from '../common/json';
+import { asList, asText, isObject, type Json } from '../common/json';
 import { webUrl, withoutSlash } from '../common/url';
 import { type Http, secureUrl } from '../net/http';
 import {
@@ -31,6 +31,7 @@ export interface DiscoveryRequest extends PresetSelectors {
   isFlowChosen: boolean;
   apiUrl?: string;
   par?: boolean;
+  tlsCert?: string;
 }
 
 export interface Discovery {
@@ -64,7 +65,7 @@ export async function discover(ctx: Context, http: Http, request: DiscoveryReque
     ? validateIssuer(ctx, preset, requestedIssuer, { ...found, isChosen: !!request.discoveryUrl })
     : { issuer: requestedIssuer ?? '' };
   // If a `replaces` preset is still in use, the document describes a different API from the preset's, so ignore it.
-  const metadata = preset.discovery === 'replaces' ? undefined : found?.document;
+  const metadata = preset.discovery === 'replaces' ? undefined : found && withMtlsAliases(found.document, request);
   return { server: buildServer(preset, request, identity, metadata), capabilities: readCapabilities(metadata) };
 }
 
@@ -102,6 +103,8 @@ function buildServer(
     ...identity,
     endpoints: resolveEndpoints(preset, metadata, request, identity.issuer),
     authMethods: asList(metadata.token_endpoint_auth_methods_supported),
+    offersMtls:
+      metadata.tls_client_certificate_bound_access_tokens === true || metadata.mtls_endpoint_aliases ? true : undefined,
     offersDpop: metadata.dpop_signing_alg_values_supported ? true : undefined,
   };
 }
@@ -226,6 +229,16 @@ function resolveEndpoints(
     if (address) endpoints[name] = secureUrl(address, issuer).href;
   }
   return endpoints;
+}
+
+/** RFC 8705 §5. The browser has no client certificate, so it keeps the usual authorization endpoint. */
+function withMtlsAliases(document: Json, { tlsCert }: DiscoveryRequest): Json {
+  const aliases =
+    tlsCert && isObject(document.mtls_endpoint_aliases) ? Object.entries(document.mtls_endpoint_aliases) : [];
+  const usable = aliases.filter(
+    ([key, url]) => key.endsWith('_endpoint') && key !== DOCUMENT_KEYS.authorization && url,
+  );
+  return { ...document, ...Object.fromEntries(usable) };
 }
 
 /** Kaapi publishes its device endpoint as the authorization endpoint. */

@@ -24,7 +24,7 @@ export function requestError(
   const { client: asserted, exchanged } = client.subjects;
   const subject = (response.error?.code === 'invalid_client' ? asserted : exchanged) ?? asserted;
   return error.withHint(
-    error.hint.replace('{sub}', () => subject ?? 'of the assertion') + dpopAdvice(client, response.error),
+    error.hint.replace('{sub}', () => subject ?? 'of the assertion') + bindingAdvice(client, response.error),
   );
 }
 
@@ -42,14 +42,22 @@ export function denialError(client: Client, error: OAuthResponse['error']): Devl
   return new DevloginError(
     'denied',
     `The code has expired or is no longer valid (${error.text}).`,
-    newCodeHint(client) + dpopAdvice(client, error),
+    newCodeHint(client) + bindingAdvice(client, error),
   );
 }
 
-/** Some providers that require a DPoP proof report a missing one only as an invalid grant. */
-function dpopAdvice({ server, credentials }: Client, error: OAuthResponse['error']): string {
-  const mayLackProof = server.offersDpop && !credentials.dpopKey && /^invalid_(grant|request)$/.test(error?.code ?? '');
-  return mayLackProof && !/dpop/i.test(error?.text ?? '')
-    ? ' If the provider requires DPoP for this client, add --dpop to the login.'
-    : '';
+/** Some providers report a missing DPoP proof or client certificate only with a general error. */
+function bindingAdvice({ server, credentials }: Client, error: OAuthResponse['error']): string {
+  const { code = '', text = '' } = error ?? {};
+  const mayLackProof =
+    server.offersDpop && !credentials.dpopKey && /^invalid_(grant|request)$/.test(code) && !/dpop/i.test(text);
+  const isAboutCertificate =
+    /certificate|mtls/i.test(text) || (server.offersMtls && /^invalid_(grant|request|client)$/.test(code));
+  const certificate = credentials.hasCertificate
+    ? ' Check that --tls-cert is the certificate that the provider knows for this client.'
+    : ' If the provider requires a client certificate, add --tls-cert FILE and --tls-key FILE.';
+  return (
+    (mayLackProof ? ' If the provider requires DPoP for this client, add --dpop to the login.' : '') +
+    (isAboutCertificate ? certificate : '')
+  );
 }

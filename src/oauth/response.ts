@@ -3,9 +3,10 @@
 
 import { DevloginError } from '../common/errors';
 import { isObject, type Json, parseObject } from '../common/json';
-import { shorten } from '../common/text';
+import { duration, shorten } from '../common/text';
 import { webUrl, withoutQuery } from '../common/url';
 import type { HttpResponse } from '../net/http';
+import { retryAfter } from '../net/http';
 import { type HintContext, hintFor } from '../providers/hints';
 import { findOAuthError, findSpecificCode, type OAuthError } from './error-code';
 
@@ -80,8 +81,17 @@ export function responseError(
     const ErrorClass = [404, 405, 410].includes(status) ? NoSuchEndpoint : DevloginError;
     return new ErrorClass('failed', `${url} refused ${requestName} (${description}).`, advice);
   }
+  if (status === 429) {
+    const wait = retryAfter(hintContext.ctx, response);
+    const message = `${url} is limiting the rate of requests (${description}).`;
+    return new DevloginError(
+      'unavailable',
+      message,
+      hint ?? `Try again ${wait > 0 ? `in ${duration(wait)}` : 'later'}.`,
+    );
+  }
   // HTTP 511 is the standard status of a captive portal, so it does not mean that the provider is failing.
-  const isFailing = error || (status >= 500 && status !== 511) || status === 429 || status === 408;
+  const isFailing = error || (status >= 500 && status !== 511) || status === 408;
   if (isFailing)
     return new DevloginError('unavailable', `${url} is failing (${description}).`, hint ?? 'Try again later.');
   const [received, advice] = describeNonOAuthResponse(response);
@@ -112,6 +122,11 @@ function describeNonOAuthResponse(response: OAuthResponse): [what: string, advic
       `Secrets follow no redirect. If that is the provider's own address, ${fix}.`,
     ];
   }
+  if (response.status >= 400 && /(SSL|TLS|client) certificate/i.test(response.text))
+    return [
+      'a page about a client certificate',
+      'Give a client certificate that the server trusts, with --tls-cert FILE and --tls-key FILE.',
+    ];
   if (isWebPage(response)) {
     return [
       'a web page',

@@ -12,6 +12,7 @@ export interface Server {
   endpoints: Partial<Record<EndpointName, string>>;
   authMethods?: string[];
   offersDpop?: boolean;
+  offersMtls?: boolean;
 }
 
 /** The other results of discovery, which are needed only during the login. */

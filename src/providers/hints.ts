@@ -40,7 +40,7 @@ const STANDARD_HINTS: Hint[] = [
   [NOT_ALLOWED, `Allow this grant for the client. Check the client id. ${CHECK_CLIENT_AUTH}`],
   [
     /^invalid_scope/,
-    'Check --scope, and which scopes the client may have. With --no-default-scopes, only those that you name are sent.',
+    'Check which scopes the client may have, and name those with --scope, which replaces the scopes saved in the profile. With --no-default-scopes, only those that you name are sent.',
   ],
   [NO_SUCH_ENDPOINT, `${CHECK_ADDRESS} If the provider has no device flow, run {browser}.`, 'device'],
   [NO_SUCH_ENDPOINT, CHECK_ADDRESS],

@@ -10,6 +10,7 @@ import type { Token } from '../common/token';
 import { gitHostOf } from '../config/settings';
 import { withSource } from '../login/with-source';
 import { proxyFor } from '../net/outbound-proxy';
+import { trustFor } from '../net/tls';
 import { API_URL_VARIABLE, variableHoldsProxyKey } from '../token/agent-token';
 import { gitUserName } from '../token/git';
 import type { TokenRequest, TokenSource } from '../token/source';
@@ -48,6 +49,12 @@ export interface RunningProxy {
 }
 
 export async function startProxy(ctx: Context, options: ProxyOptions): Promise<RunningProxy> {
+  if (options.socket !== undefined && process.platform === 'win32')
+    throw new DevloginError(
+      'usage',
+      '--socket is not available on Windows.',
+      'Leave it out. The proxy also listens on a loopback port.',
+    );
   const { source, token } = await withSource(ctx, withoutOuterKey(ctx, options), async (found) => ({
     source: found,
     token: await validToken(ctx, found),
@@ -57,8 +64,9 @@ export async function startProxy(ctx: Context, options: ProxyOptions): Promise<R
   if (!apiUrl)
     throw new DevloginError('usage', 'The proxy has no API to serve.', 'Add --api-url URL, with the URL of the API.');
   const api = new URL(apiUrl);
-  // A bad HTTPS_PROXY is better reported now than with each request.
+  // A bad HTTPS_PROXY or certificate is better reported now than with each request.
   proxyFor(ctx, api);
+  trustFor(ctx, settings);
   const permits = permitsFor(api, options.allow);
   for (const warning of ruleWarnings(api, options.allow)) ctx.warn(warning);
   const key = proxyKey(options.keyFile);

@@ -92,6 +92,6 @@ function readRule(text: string): Rule {
   const path = plainPath(typed);
   if (method && path) return { method: method.toUpperCase(), path: comparable(path), anyRest: star !== undefined };
   const hint =
-    "Write it as --allow 'GET /v1/issues/*': a method or *, and a plain path from the root. Only a final * is a wildcard.";
+    'Write it as --allow "GET /v1/issues/*", in double quotes: a method or *, and a path from the root. Only a final * is a wildcard.';
   throw new DevloginError('usage', `"${text}" is not a rule.`, hint);
 }

@@ -37,7 +37,7 @@ export async function requestApi<T>(
   } catch (error) {
     if (error instanceof NoToken) throw error.cause;
     if (error instanceof DevloginError) throw error;
-    throw networkError(error, { url, proxy: proxyFor(ctx, url), connected: true });
+    throw networkError(error, { url, proxy: proxyFor(ctx, url), connected: true, tlsCert: settings.tlsCert });
   } finally {
     route.upstream.close();
     await route.tokens.close();

@@ -13,6 +13,7 @@ import type { Context } from '../common/context';
 import { systemCode } from '../common/errors';
 import type { Settings } from '../config/settings';
 import { withConnection } from '../net/connection';
+import { networkError } from '../net/network-error';
 import type { Body } from './body';
 import type { HeaderList } from './headers';
 import { inWritableOrder } from './headers';
@@ -45,12 +46,17 @@ export interface Upstream {
 export function connectUpstream(ctx: Context, api: URL, settings: Settings): Upstream {
   const agent = Object.assign(new Agent({ keepAlive: true, keepAliveMsecs: 60_000 }), {
     createConnection(_options: unknown, done: (error: Error | null, socket?: Duplex) => void): undefined {
-      withConnection(ctx, api, settings.caFile, async (socket) => socket.setKeepAlive(true, 60_000)).then(
+      withConnection(ctx, api, settings, async (socket) => socket.setKeepAlive(true, 60_000)).then(
         (socket) => done(null, readingAfterClose(socket)),
         done,
       );
     },
   });
+  /** With TLS 1.3, a server rejects the client's certificate only after the connection is made. */
+  const explained = (error: Error): Error =>
+    /^(ERR_SSL|EPROTO)/.test(systemCode(error) ?? '')
+      ? networkError(error, { url: api, connected: true, tlsCert: settings.tlsCert })
+      : error;
   const stopChecking = closeIdleSockets(agent);
   return {
     send: ({ method, path, caller }, headers, body) =>
@@ -64,7 +70,7 @@ export function connectUpstream(ctx: Context, api: URL, settings: Settings): Ups
         });
         // Node would silently drop the headers after the first thousand.
         request.maxHeadersCount = 0;
-        request.on('error', reject).on('response', resolve);
+        request.on('error', (error) => reject(explained(error))).on('response', resolve);
         request.on('upgrade', (response: IncomingMessage, socket: Socket, head: Buffer) => {
           socket.on('error', () => {}).unshift(head);
           resolve(response);

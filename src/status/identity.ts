@@ -7,6 +7,7 @@ import { assertUsable, requireLogin } from '../account/require-login';
 import type { User } from '../account/user';
 import { userIn, userOf } from '../account/user';
 import type { Context } from '../common/context';
+import { DevloginError } from '../common/errors';
 import { asText } from '../common/json';
 import { jwtPart } from '../common/token';
 import type { StoreKind } from '../store/store';
@@ -49,6 +50,15 @@ export async function identify(ctx: Context, source: TokenSource): Promise<Ident
     case 'stored': {
       const { account } = source;
       const login = requireLogin(account.profile, source.login);
+      if (login.status.state === 'refused') {
+        const { hint } = (await import('../token/refresh')).refusedError(
+          ctx,
+          account.profile,
+          login,
+          login.status.description,
+        );
+        throw new DevloginError('login-needed', 'The provider has ended this login.', hint);
+      }
       assertUsable(ctx, account.profile, login);
       return identityOf(account, login);
     }

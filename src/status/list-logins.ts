@@ -1,4 +1,5 @@
 // The state of every profile, for `devlogin status`. It reads the stores, and makes no network request.
+
 import { accountOf } from '../account/account';
 import type { Login, PendingLogin } from '../account/login';
 import { pendingProfiles, pendingStore } from '../account/pending';
@@ -13,6 +14,7 @@ import type { Config } from '../config/read';
 import { readConfig } from '../config/read';
 import type { Settings } from '../config/settings';
 import { storeOf } from '../config/settings';
+import { GpgUnavailable } from '../store/gpg/run-gpg';
 import { KeychainError } from '../store/keychain/error';
 import type { StoreKind } from '../store/store';
 import type { Identity } from './identity';
@@ -39,16 +41,20 @@ type ReadRecord = (profile: Profile, store: StoreKind) => Promise<LoginRecord>;
 
 /** A store that has failed is not tried again, or a locked keychain would show its prompt for every profile. */
 function recordReader(ctx: Context): ReadRecord {
-  const failures = new Map<StoreKind, KeychainError>();
+  const failures = new Map<StoreKind, unknown>();
   return async (profile, store) => {
     if (failures.has(store)) throw failures.get(store);
     try {
       return await (await accountOf(ctx, profile, store)).read();
     } catch (error) {
-      if (error instanceof KeychainError) failures.set(store, error);
+      if (affectsWholeStore(error)) failures.set(store, error);
       throw error;
     }
   };
+}
+
+function affectsWholeStore(error: unknown): boolean {
+  return error instanceof KeychainError || error instanceof GpgUnavailable;
 }
 
 async function statusOf(ctx: Context, config: Config, name: string, read: ReadRecord): Promise<ProfileStatus> {
@@ -79,7 +85,7 @@ async function statusOf(ctx: Context, config: Config, name: string, read: ReadRe
   } catch (error) {
     if (!(error instanceof DevloginError)) throw error;
     // The same keychain failure is reported once, however many profiles it affects.
-    ctx.warn(`${error instanceof KeychainError ? '' : `Profile "${name}": `}${error.message} ${error.hint}`);
+    ctx.warn(`${affectsWholeStore(error) ? '' : `Profile "${name}": `}${error.message} ${error.hint}`);
     return describe('unknown');
   }
 }

@@ -45,7 +45,7 @@ export async function checkProvider(ctx: Context, profile: Profile): Promise<Fin
   const proxy = passed(via ? `through ${via.host}` : 'none; connecting directly');
 
   const response = await resultOrError(() =>
-    createHttp(ctx, settings.caFile)({ url: `${url.origin}/.well-known/openid-configuration` }),
+    createHttp(ctx, settings)({ url: `${url.origin}/.well-known/openid-configuration` }),
   );
   if (response instanceof DevloginError) {
     const layer = response instanceof Unreachable ? response.layer : 'tls';

@@ -8,10 +8,10 @@ import type { Store } from './store';
 /** Enough for a record in which every token came in a response of the maximum size. */
 const LIMIT_MIB = 32;
 
-export function fileStore(configFolder: string, key: string): Store {
+export function fileStore(configFolder: string, key: string, extension = 'json'): Store {
   const folder = join(configFolder, 'tokens');
   // The prefix keeps profiles such as `con` and `nul` clear of Windows' device names.
-  const path = join(folder, `login-${key}.json`);
+  const path = join(folder, `login-${key}.${extension}`);
 
   async function attempt<T>(verb: string, work: () => T): Promise<T> {
     try {

@@ -1,10 +1,18 @@
 import type { Context } from '../common/context';
 import { fileStore } from './file';
-import { type Store, type StoreKind, storageKey } from './store';
+import type { Store, StoreKind } from './store';
+import { storageKey } from './store';
 
-export async function openStore(ctx: Context, kind: StoreKind, folder: string, profile: string): Promise<Store> {
+/** `gpgKeys` are the recipients for the gpg store, if the user has named any. */
+export async function openStore(
+  ctx: Context,
+  kind: StoreKind,
+  folder: string,
+  profile: string,
+  gpgKeys?: string[],
+): Promise<Store> {
   const key = storageKey(profile);
-  return kind === 'file'
-    ? fileStore(folder, key)
-    : (await import('./keychain/keychain')).keychainStore(ctx, folder, key);
+  if (kind === 'file') return fileStore(folder, key);
+  if (kind === 'gpg') return (await import('./gpg/gpg-store')).gpgStore(ctx, folder, key, gpgKeys);
+  return (await import('./keychain/keychain')).keychainStore(ctx, folder, key);
 }

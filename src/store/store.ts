@@ -12,7 +12,7 @@ export interface Store {
   check(): Promise<void>;
 }
 
-export type StoreKind = 'keychain' | 'file';
+export type StoreKind = 'keychain' | 'gpg' | 'file';
 
 export function profileOfKey(key: string): string {
   return key.replace(/\+([a-z])/g, (_mark, letter: string) => letter.toUpperCase());

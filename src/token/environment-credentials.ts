@@ -20,7 +20,7 @@ export async function credentialsAccount(ctx: Context, selection: Selection): Pr
   const secret = environmentSecret(ctx);
   const ownCredential = isExchange(given.flow)
     ? given.subjectTokenFile
-    : secret || given.clientKey || given.clientAssertionFile;
+    : secret || given.clientKey || given.clientAssertionFile || given.tlsCert;
   const hasCredential = ownCredential || jobIdentityService(ctx);
   const isComplete = hasCredential && !missingSetting(given) && selection.profile === undefined;
   if (!isComplete && (await isSaved(ctx, selection))) return undefined;

@@ -25,19 +25,23 @@ export function anotherProfileHint({ name, config, saved, settings }: Profile, t
   const copied = Object.fromEntries(
     Object.entries(settings).filter(([key]) => !NOT_COPIED.some((each) => each === key)),
   );
-  const client = isRegistered(settings)
-    ? { '--client-id': undefined, '--client-auth': undefined, '--redirect-uri': undefined, '--register': [] }
-    : {};
   const second = unusedName(config, name);
-  const command = formatLoginCommand({ '--profile': [second], ...argumentsFor({ ...copied, ...target }), ...client });
+  const command = formatLoginCommand({ '--profile': [second], ...argumentsFor({ ...copied, ...target }) });
   return `This login is unchanged. Log in to another profile with ${command}, and then use --profile ${second}.`;
 }
 
-function argumentsFor(settings: Settings): LoginArguments {
+export function argumentsFor(settings: Settings): LoginArguments {
   const entries = SETTING_NAMES.filter((name) => settings[name]).map((name) => {
     const value = settings[name];
     const values = isObject(value) ? Object.entries(value).map((pair) => pair.join('=')) : [value].flat();
     return [flagOf(name), value === true ? [] : values];
   });
-  return Object.fromEntries(entries);
+  // A registered client belongs to one profile.
+  const registers = {
+    '--client-id': undefined,
+    '--client-auth': undefined,
+    '--redirect-uri': undefined,
+    '--register': [],
+  };
+  return { ...Object.fromEntries(entries), ...(isRegistered(settings) && registers) };
 }

@@ -281,7 +281,7 @@ function notRefreshable(ctx: Context, profile: Profile, login: Login): DevloginE
   return new DevloginError('failed', 'This login has no refresh token. Its token is still valid.', hint);
 }
 
-function refusedError(ctx: Context, profile: Profile, login: Login, description: string): DevloginError {
+export function refusedError(ctx: Context, profile: Profile, login: Login, description: string): DevloginError {
   const hint = login.server && presetHint({ ctx, preset: presetFor(login.server), flow: login.flow }, description);
   return new DevloginError(
     'login-needed',

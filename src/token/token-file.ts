@@ -1,6 +1,6 @@
 // A file that always holds a valid token, for a command that outlives the first one.
 
-import { mkdtempSync } from 'node:fs';
+import { existsSync, mkdtempSync, truncateSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { type Context, variable } from '../common/context';
@@ -22,7 +22,7 @@ export interface TokenFile {
 export function keepFresh(ctx: Context, source: TokenSource, first: Token, onToken: (token: Token) => void): TokenFile {
   const folder = privateFolder(ctx);
   const path = join(folder, 'token');
-  process.once('exit', () => deleteFolder(folder));
+  process.once('exit', () => removeTokenFile(ctx, folder, path));
   replaceFile(path, first.value);
   if (source.kind === 'variable' && !source.execInfo?.file) {
     ctx.warn(`The token comes from ${TOKEN_VARIABLE}, so --keep-fresh can't renew it.`);
@@ -47,6 +47,24 @@ export function keepFresh(ctx: Context, source: TokenSource, first: Token, onTok
     },
   });
   return { path, close };
+}
+
+/** Windows can't delete a file that another process has open, but it can usually empty it. */
+function removeTokenFile(ctx: Context, folder: string, path: string): void {
+  try {
+    deleteFolder(folder);
+  } catch (error) {
+    let state = 'still holds a token';
+    try {
+      if (existsSync(path)) truncateSync(path);
+      state = 'is empty';
+    } catch {
+      // The other process does not allow writing either.
+    }
+    ctx.warn(
+      `Can't delete the token file ${path} (${messageOf(error)}). It ${state}. Delete it when no program has it open.`,
+    );
+  }
 }
 
 /** The runtime folder comes first: it is in memory, and is emptied at logout. */

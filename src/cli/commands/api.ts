@@ -34,7 +34,7 @@ export const api = defineCommand({
   description: 'Send one request with a valid token, and print the response body. A full URL chooses the profile.',
   operands: [{ name: 'url-or-path', required: true }],
   flags: FLAGS,
-  examples: ['devlogin api https://api.example.com/v1/issues', 'devlogin api -X POST -d @issue.json /v1/issues'],
+  examples: ['devlogin api https://api.example.com/v1/issues', 'devlogin api -X POST -d "@issue.json" /v1/issues'],
   run: sendRequest,
 });
 

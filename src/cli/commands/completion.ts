@@ -1,3 +1,4 @@
+import { forShell } from '../../common/shell';
 import type { Command } from '../command';
 import { defineCommand } from '../command';
 import { bash } from '../completion/bash';
@@ -12,7 +13,9 @@ const WRITERS: Record<string, (levels: Level[]) => string> = { bash, zsh, fish, 
 export function completion(loadCommands: () => Promise<Command>): Command {
   return defineCommand({
     operands: [{ name: 'shell', help: 'the shell', required: true, choices: Object.keys(WRITERS) }],
-    examples: ['source <(devlogin completion bash)'],
+    examples: [
+      forShell('source <(devlogin completion bash)', 'devlogin completion powershell | Out-String | Invoke-Expression'),
+    ],
     async run(cli, _options, [shell = '']) {
       cli.print(WRITERS[shell]?.(outline(await loadCommands())) ?? '');
     },

@@ -1,4 +1,5 @@
 import { DevloginError } from '../../common/errors';
+import { forShell } from '../../common/shell';
 import { TOKEN_VARIABLE } from '../../token/agent-token';
 import { runChild } from '../child';
 import type { VariableNames } from '../child-env';
@@ -7,7 +8,7 @@ import type { Options } from '../command';
 import { defineCommand, inGroup } from '../command';
 import type { Cli } from '../context';
 import { assertBearer, getToken, maskInCi } from '../get-token';
-import { PROXY_FLAGS, TOKEN_FLAGS } from '../shared-flags';
+import { DEPLOY_EXAMPLE, PROXY_FLAGS, TOKEN_FLAGS } from '../shared-flags';
 
 const FLAGS = {
   env: { value: 'name', help: 'set this variable instead; repeats', repeats: true },
@@ -35,9 +36,9 @@ export const exec = defineCommand({
   operands: [{ name: 'command', required: true, rest: true }],
   flags: FLAGS,
   examples: [
-    'devlogin exec -- ./deploy.sh',
+    DEPLOY_EXAMPLE,
     'devlogin exec --env GH_TOKEN -- gh repo list',
-    "devlogin exec --proxy --allow 'GET /v1/*' -- ./agent",
+    `devlogin exec --proxy --allow "GET /v1/*" -- ${forShell('./agent', '.\\agent.exe')}`,
   ],
   run: runCommand,
 });

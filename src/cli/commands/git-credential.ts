@@ -1,6 +1,7 @@
 // https://git-scm.com/docs/git-credential#IOFMT
 
 import { accountOf } from '../../account/account';
+import { forShell } from '../../common/shell';
 import type { Profile, Selection } from '../../config/profile';
 import { dropRejected, gitUserName, profilesForHost, profilesForUser } from '../../token/git';
 import { defineCommand } from '../command';
@@ -8,10 +9,16 @@ import type { Cli } from '../context';
 import { assertBearer, getToken } from '../get-token';
 import { readStdin } from '../terminal/input';
 
+const HELPER_KEY = 'credential.https://HOST.helper';
+
 export const gitCredential = defineCommand({
-  description: 'Give git the token, over HTTPS, for the hosts saved with `login --git-host`.',
+  description:
+    'Give git the token, over HTTPS, for the hosts saved with `login --git-host`. In the set-up below, the empty entry keeps your other helpers from saving the token.',
   operands: [{ name: 'operation', required: true, help: 'get, store or erase' }],
-  examples: ["git config --global --add credential.helper '!devlogin git-credential'"],
+  examples: [
+    `git config --global ${HELPER_KEY} ""`,
+    `git config --global --add ${HELPER_KEY} ${forShell("\\\n    '!devlogin git-credential'", '"!devlogin git-credential"')}`,
+  ],
   run: answerGit,
 });
 

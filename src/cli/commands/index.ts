@@ -1,5 +1,5 @@
 import { type Command, defineCommand } from '../command';
-import { FIRST_LOGIN } from '../shared-flags';
+import { DEPLOY_EXAMPLE, FIRST_LOGIN } from '../shared-flags';
 import { exec } from './exec';
 import { token } from './token';
 import { whoami } from './whoami';
@@ -33,7 +33,7 @@ export async function loadCommands(wanted: (name: string) => boolean = () => tru
   }
   return defineCommand({
     description: 'Sign in to any OAuth 2.0 provider, and hand valid tokens to scripts.',
-    examples: ['devlogin login https://api.example.com', FIRST_LOGIN, 'devlogin token', 'devlogin exec -- ./deploy.sh'],
+    examples: ['devlogin login https://api.example.com', FIRST_LOGIN, 'devlogin token', DEPLOY_EXAMPLE],
     subcommands,
   });
 }

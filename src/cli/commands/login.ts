@@ -3,6 +3,7 @@ import { pastedLogin } from '../../account/new-login';
 import { resumeCommand, savePending } from '../../account/pending';
 import { checkEdits } from '../../account/profiles';
 import { isUnattended } from '../../common/flows';
+import { forShell } from '../../common/shell';
 import { pastedToken } from '../../common/token';
 import { coversUrl, webUrl } from '../../common/url';
 import { openProfile } from '../../config/profile';
@@ -35,10 +36,12 @@ import { askForApiKey } from '../terminal/login-questions';
 import type { Screen } from '../terminal/login-screen';
 import { createScreen } from '../terminal/login-screen';
 
-const MAIN_SETTINGS: SettingName[] = ['issuer', 'clientId', 'scope', 'store', 'flow'];
+const MAIN_SETTINGS: SettingName[] = ['issuer', 'clientId', 'scope', 'store', 'gpgKey', 'flow'];
 const TOKEN_SETTINGS: SettingName[] = ['audience', 'resource', 'noDefaultScopes', 'apiUrl', 'gitHost', 'dpop', 'param'];
 const CLIENT_SETTINGS: SettingName[] = [
   'clientKey',
+  'tlsCert',
+  'tlsKey',
   'clientAssertionFile',
   'clientAuth',
   'assertionAudience',
@@ -95,7 +98,7 @@ export const login = defineCommand({
     'devlogin login https://mcp.example.com/mcp',
     FIRST_LOGIN,
     'devlogin login --profile work --no-wait',
-    'devlogin login --with-token < token.txt',
+    forShell('devlogin login --with-token < token.txt', 'type token.txt | devlogin login --with-token'),
   ],
   async run(cli, options, [url]) {
     warnIfVariableOverridesLogin(cli);

@@ -15,7 +15,7 @@ export const proxy = defineCommand({
     ...TOKEN_FLAGS,
   },
   examples: [
-    "devlogin proxy --api-url https://api.example.com --allow 'GET /v1/*'",
+    'devlogin proxy --api-url https://api.example.com --allow "GET /v1/*"',
     'devlogin proxy --port 8401 --key-file proxy.key',
   ],
   run: serve,

@@ -2,6 +2,7 @@ import { variable } from '../../common/context';
 import { DevloginError } from '../../common/errors';
 import type { Json } from '../../common/json';
 import { parseObject } from '../../common/json';
+import { forShell } from '../../common/shell';
 import { printableJson } from '../../common/text';
 import type { Token } from '../../common/token';
 import { jwtPart } from '../../common/token';
@@ -35,7 +36,10 @@ export const token = defineCommand({
   flags: FLAGS,
   operands: [URL_OPERAND],
   examples: [
-    'curl -H "Authorization: Bearer $(devlogin token)" https://api.example.com',
+    forShell(
+      'curl -H "Authorization: Bearer $(devlogin token)" https://api.example.com',
+      'devlogin token --format header | curl.exe -H "@-" https://api.example.com',
+    ),
     'devlogin token --min-ttl 10m --format header',
   ],
   run: (cli, options, [url]) => printToken(cli, withUrl(options, url)),
@@ -110,7 +114,7 @@ function claimsOf({ value }: Token): Json {
 /** Env files and shells quote differently, so only a token that needs no quotes (RFC 6750 §2.1) is written. */
 function envLine({ value }: Token): string {
   if (/^[\w.~+/-]+=*$/.test(value)) return `${TOKEN_VARIABLE}=${value}`;
-  const hint = 'Use `devlogin exec`, or AGENT_TOKEN="$(devlogin token)".';
+  const hint = 'Use `devlogin exec`, which sets the variable without a shell.';
   throw new DevloginError('failed', 'The token has characters that are not safe in an env file.', hint);
 }
 

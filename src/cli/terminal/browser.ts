@@ -1,9 +1,11 @@
+import { spawn } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { delimiter } from 'node:path';
-import spawn from 'cross-spawn';
 import { variable } from '../../common/context';
 import { messageOf } from '../../common/errors';
+import { withoutQuotes } from '../../common/text';
 import type { Cli } from '../context';
+import { windowsSpawn } from '../windows-spawn';
 
 /** True if a browser opened now would appear in front of the user. */
 export function hasBrowser(cli: Cli): boolean {
@@ -21,16 +23,19 @@ export function openBrowser(cli: Cli, url: string): void {
   const [command, ...args] = browserCommand(variable(cli, 'BROWSER') ?? '', url);
   // A browser inherits the environment, and outlives us.
   for (const name of ['DEVLOGIN_CLIENT_SECRET', 'AGENT_TOKEN']) delete process.env[name];
-  if (command) spawn(command, args, { stdio: 'ignore', detached: true }).on('error', failed).unref();
-  else import('open').then(({ default: open }) => open(url)).catch(failed);
+  if (!command) return void import('open').then(({ default: open }) => open(url)).catch(failed);
+  const start = process.platform === 'win32' ? windowsSpawn : spawn;
+  try {
+    start(command, args, { stdio: 'ignore', detached: true }).on('error', failed).unref();
+  } catch (error) {
+    failed(error);
+  }
 }
 
 /** BROWSER is a path, or a list of command lines in which %s stands for the URL. No shell sees it. */
 function browserCommand(browser: string, url: string): string[] {
   if (existsSync(browser)) return [browser, url];
-  const words = (browser.split(delimiter)[0]?.match(/"[^"]*"|'[^']*'|\S+/g) ?? []).map((word) =>
-    word.replace(/^(["'])(.*)\1$/, '$2'),
-  );
+  const words = (browser.split(delimiter)[0]?.match(/"[^"]*"|'[^']*'|\S+/g) ?? []).map((word) => withoutQuotes(word));
   if (words.length === 0) return [];
   return words.some((word) => word.includes('%s'))
     ? words.map((word) => word.replaceAll('%s', () => url))

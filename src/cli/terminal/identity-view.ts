@@ -19,7 +19,7 @@ export function identityText(identity: Identity, now: number): string {
     ['Profile', identity.profile],
     ['Scopes', identity.scope],
     ['Expires', `${expiryText(expiresAt, now)}, ${refreshable ? 'refreshes by itself' : "can't be refreshed"}`],
-    ['Kept in', identity.source === 'file' ? `the file ${identity.place}` : identity.place],
+    ['Kept in', ['file', 'gpg'].includes(identity.source) ? `the file ${identity.place}` : identity.place],
   ];
   return table(rows.filter((row): row is string[] => row[1] !== undefined));
 }

@@ -37,8 +37,9 @@ export async function planLogin(cli: Cli, url: string | undefined, options: Plan
 
   const fromApi = apiUrl ? await setUpFromApi(cli, profile, apiUrl, secretGiven) : undefined;
   const known = fromApi?.settings ?? loginSettings(profile, secretGiven);
-  // A registered client may be limited to the scopes that it was registered with.
-  const mayNeedNewClient = !!fromApi || (isRegistered(known) && profile.given.scope !== undefined);
+  // A registered client may be limited to the scopes, the flow and the redirect URI that it was registered with.
+  const { scope, flow, redirectUri } = profile.given;
+  const mayNeedNewClient = !!fromApi || (isRegistered(known) && (scope ?? flow ?? redirectUri) !== undefined);
   const registers =
     !isUnattended(known.flow) && (options.register || (mayNeedNewClient && needsClient(profile, known)));
   const storesPending = options.noWait || options.timeout !== undefined;
@@ -47,6 +48,8 @@ export async function planLogin(cli: Cli, url: string | undefined, options: Plan
   const registration = options.register ? 'requested' : 'if-needed';
   const complete = await askForMissingSettings(cli, known, { withToken: options.withToken, registers });
   const { settings, keptSecret } = await chooseWorkingStore(cli, profile, complete);
+  if (options.flags.gpgKey && settings.store !== 'gpg')
+    cli.warn('Ignoring --gpg-key, which applies only with --store gpg.');
   return {
     profile,
     settings,

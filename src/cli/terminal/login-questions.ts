@@ -3,10 +3,11 @@
 import { assertComplete, issuerOf, missingSetting } from '../../account/connect';
 import { DevloginError } from '../../common/errors';
 import { readSettingFile } from '../../common/files';
-import { printable } from '../../common/text';
+import { printable, withoutQuotes } from '../../common/text';
 import { pastedToken } from '../../common/token';
 import type { Profile } from '../../config/profile';
 import { readSettings, type Settings, storeOf } from '../../config/settings';
+import { gpgSettings } from '../../login/gpg-offer';
 import { prepareToSave } from '../../login/save';
 import type { LoginPlan } from '../../login/start';
 import { apiKeyPageError } from '../../login/step';
@@ -44,18 +45,34 @@ export async function chooseWorkingStore(
     return { settings, keptSecret: await prepareToSave(cli, profile, settings) };
   } catch (error) {
     if (!(error instanceof KeychainError) || !canPrompt(cli)) throw error;
-    cli.say(`${printable(error.message)}\nThe tokens can go in a file instead: unencrypted, and readable only by you.`);
-    if (!/^y(es)?$/i.test(await prompt(cli, 'Use the file store? [y/N] '))) throw error;
+    cli.say(printable(error.message));
+    const agrees = async (question: string): Promise<boolean> =>
+      /^y(es)?$/i.test(await prompt(cli, `${question} [y/N] `));
+    const gpg = await gpgSettings(cli, settings);
+    if (gpg) {
+      cli.say(
+        `The tokens can go in a file that is encrypted with your GnuPG key${gpg.gpgKey ? ` ${gpg.gpgKey}` : ''}.`,
+      );
+      if (await agrees('Use the gpg store?')) return chooseWorkingStore(cli, profile, { ...settings, ...gpg });
+    }
+    cli.say('The tokens can go in an unencrypted file that only you can read.');
+    if (!(await agrees('Use the file store?'))) throw error;
     return chooseWorkingStore(cli, profile, { ...settings, store: 'file' });
   }
 }
 
 export async function readClientSecret(cli: Cli, path: string): Promise<string> {
   const flag = '--client-secret-file';
-  const secret = (path === '-' ? await readSecret(cli, 'Client secret') : readSettingFile(flag, path)).trim();
+  const text = (path === '-' ? await readSecret(cli, 'Client secret') : readSettingFile(flag, path)).trim();
+  // cmd.exe keeps the quotes in `echo "secret"`.
+  const secret = path === '-' && process.platform === 'win32' ? withoutQuotes(text) : text;
   if (/^[ -~\xa0-\ufffc]+$/.test(secret)) return secret;
   const problem = secret === '' ? 'is empty' : 'holds more than one line of text';
-  throw new DevloginError('usage', `What ${flag} names ${problem}.`, 'Give the client secret alone, on one line.');
+  throw new DevloginError(
+    'usage',
+    `The client secret ${path === '-' ? 'on stdin' : 'file'} ${problem}.`,
+    'Give the client secret alone, on one line.',
+  );
 }
 
 export async function askForApiKey(cli: Cli, { profile, settings }: LoginPlan, url: string): Promise<string> {

@@ -53,7 +53,9 @@ export async function requestRefresh(
     refreshToken: isTokenText(rotated) ? rotated : refreshToken,
     refusal: of && { of, description: response.error?.text ?? `HTTP ${response.status}` },
     tokens() {
-      if (!hasToken(response)) throw requestError(client, response, 'the refresh');
+      if (!hasToken(response))
+        // Advice about the flow of the login does not apply to a refresh.
+        throw requestError({ ...client, flow: undefined }, response, 'the refresh');
       return readTokenResponse(response, requestedAt);
     },
   };

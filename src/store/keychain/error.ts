@@ -30,11 +30,8 @@ export class KeychainError extends DevloginError {
 }
 
 export class PromptDismissed extends KeychainError {
-  constructor(ctx: Context) {
-    super(
-      ctx,
-      'it is locked, and its prompt was dismissed or could not be shown',
-      'Allow the prompt, or first unlock GNOME Keyring, KDE Wallet or KeePassXC.',
-    );
+  constructor(ctx: Context, cause = 'it is locked, and its prompt was dismissed or could not be shown') {
+    const advice = 'Allow the prompt, or first unlock GNOME Keyring, KDE Wallet or KeePassXC.';
+    super(ctx, cause, process.platform === 'darwin' ? undefined : advice);
   }
 }

@@ -37,7 +37,8 @@ export function performInHelper(ctx: Context): Perform {
     timers.forEach(clearTimeout);
     if (!response) {
       helper = undefined;
-      throw new Error(timedOut ? `no answer in ${TIME_LIMIT_S} s` : 'the call ended without an answer');
+      if (timedOut) throw Object.assign(new Error(`no answer in ${TIME_LIMIT_S} s`), { code: 'ETIMEDOUT' });
+      throw new Error('the call ended without an answer');
     }
     if (response.error) throw new Error(asText(response.error));
     return asText(response.secret);

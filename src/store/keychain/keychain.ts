@@ -2,7 +2,7 @@ import type { Context } from '../../common/context';
 import { realPath } from '../../common/files';
 import type { Store } from '../store';
 import { chunked, type Layout, singleEntry } from './chunks';
-import { busPath } from './dbus/address';
+import { busPaths } from './dbus/address';
 import type { Entries } from './entries';
 import { KEYCHAIN } from './error';
 import { formerPaths, rememberPath } from './former-paths';
@@ -53,8 +53,8 @@ export async function keychainStore(ctx: Context, configFolder: string, key: str
 }
 
 async function openEntries(ctx: Context): Promise<Entries> {
-  const socket = process.platform === 'win32' || process.platform === 'darwin' ? undefined : busPath(ctx);
-  if (socket) return secretService(ctx, socket);
+  const sockets = process.platform === 'win32' || process.platform === 'darwin' ? undefined : busPaths(ctx);
+  if (sockets) return secretService(ctx, sockets);
   const { nativeEntries, performInProcess } = await import('./native');
   // Windows never prompts.
   return nativeEntries(

@@ -1,9 +1,9 @@
 // Accesses keychain entries through @napi-rs/keyring.
-import type { Context } from '../../common/context';
 
-import { messageOf } from '../../common/errors';
+import type { Context } from '../../common/context';
+import { messageOf, systemCode } from '../../common/errors';
 import { type Entries, SERVICE } from './entries';
-import { KeychainError } from './error';
+import { KeychainError, PromptDismissed } from './error';
 
 /** One operation on one entry. Secrets are encoded as base64, so that a call can be sent through a pipe as JSON. */
 export type NativeCall = { action: 'get' | 'delete'; name: string } | { action: 'set'; name: string; secret: string };
@@ -12,7 +12,9 @@ export type Perform = (call: NativeCall) => Promise<string | undefined>;
 export function nativeEntries(ctx: Context, perform: Perform): Entries {
   const call: Perform = (request) =>
     perform(request).catch((error: unknown) => {
-      throw new KeychainError(ctx, messageOf(error));
+      // The library has no error code for a cancelled prompt, and macOS reports one in several ways.
+      const mayBePrompt = request.action === 'set' && process.platform !== 'win32' && systemCode(error) !== 'ETIMEDOUT';
+      throw new (mayBePrompt ? PromptDismissed : KeychainError)(ctx, messageOf(error));
     });
   return {
     async get(name) {
@@ -24,6 +26,8 @@ export function nativeEntries(ctx: Context, perform: Perform): Entries {
     },
     async delete(name) {
       await call({ action: 'delete', name });
+      // On macOS, the library reports success even if the entry was not deleted.
+      if (await call({ action: 'get', name })) throw new KeychainError(ctx, 'it did not delete the entry');
     },
   };
 }

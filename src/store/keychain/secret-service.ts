@@ -1,19 +1,28 @@
 // Entries in GNOME Keyring, KDE Wallet, KeePassXC and other Secret Services.
+
 import type { Context } from '../../common/context';
-import { type Bus, busMethod } from './dbus/bus';
 import type { Variant } from './dbus/marshal';
 import { type Entries, SERVICE } from './entries';
 import { KeychainError, PromptDismissed } from './error';
-import { createSessionRunner, DESTINATION, NO_OBJECT, ROOT, type Session, secretMethod } from './secret-session';
+import {
+  createSessionRunner,
+  DESTINATION,
+  isServedBy,
+  NO_OBJECT,
+  ROOT,
+  type Session,
+  secretMethod,
+} from './secret-session';
 
 /** The session, the cipher's parameters, the value and its content type. */
 type Secret = [string, Buffer, Buffer, string];
+type Attributes = [name: string, value: string][];
 const SECRET = '(oayays)';
 /** The number of old values that KeePassXC keeps in an entry's history by default. */
 const HISTORY_LENGTH = 10;
 
-export function secretService(ctx: Context, socket: string): Entries {
-  const runOperation = createSessionRunner(ctx, socket);
+export function secretService(ctx: Context, sockets: string[]): Entries {
+  const runOperation = createSessionRunner(ctx, sockets);
   return {
     get: (name) => runOperation((session) => read(session, name)),
     set: (name, value) => runOperation((session) => write(session, name, value)),
@@ -23,7 +32,7 @@ export function secretService(ctx: Context, socket: string): Entries {
         await unlockDefaultCollection(session);
         // Keychains other than GNOME Keyring may ask the user to confirm a deletion, and may keep the test entry in a
         // recycle bin.
-        return isGnomeKeyring(session.bus);
+        return isServedBy(session.bus, 'org.gnome.keyring');
       }),
   };
 }
@@ -38,38 +47,63 @@ async function read(session: Session, name: string): Promise<Buffer | undefined>
 }
 
 async function write(session: Session, name: string, value: Buffer): Promise<void> {
-  // Update existing items in place, because CreateItem replaces an item only if it has exactly the same attributes and
-  // is in the same collection.
   const items = await findUnlocked(session, name);
-  for (const item of items) await overwrite(session, item, value);
-  if (items.length > 0) return;
+  if (items.length === 0)
+    await create(session, await unlockDefaultCollection(session), name, attributesOf(name), value);
+  for (const item of items) await update(session, item, name, value);
+}
 
+/**
+ * oo7 saves to disk on CreateItem, but not on SetSecret. CreateItem replaces an item only if it has exactly the same
+ * attributes and is in the same collection, so both are taken from the item.
+ */
+async function update(session: Session, item: string, name: string, value: Buffer): Promise<void> {
+  const attributes = session.isKeepassxc ? [] : ((await property(session, item, 'Item', 'Attributes')) as Attributes);
+  // KeePassXC saves on SetSecret, and may show a dialog for CreateItem. In a sandbox, only its attributes reveal it.
+  if (session.isKeepassxc || attributes.some(([key]) => key === 'Uuid')) return overwrite(session, item, value);
+  const created = await create(session, item.slice(0, item.lastIndexOf('/')), name, attributes, value);
+  if (created === item || created === NO_OBJECT) return;
+  // The service has either given the item a new path, or added a second item.
+  if ((await findUnlocked(session, name)).includes(item)) await removeItem(session, item);
+}
+
+/** Returns the item's path, or `NO_OBJECT` if a prompt created it. */
+async function create(
+  session: Session,
+  collection: string,
+  name: string,
+  attributes: Attributes,
+  value: Buffer,
+): Promise<string> {
   const properties: [string, Variant][] = [
     ['org.freedesktop.Secret.Item.Label', { signature: 's', value: `${SERVICE}: ${name}` }],
-    ['org.freedesktop.Secret.Item.Attributes', { signature: 'a{ss}', value: attributesOf(name) }],
+    ['org.freedesktop.Secret.Item.Attributes', { signature: 'a{ss}', value: attributes }],
   ];
-  const create = secretMethod(await unlockDefaultCollection(session), 'Collection', 'CreateItem');
-  const [, prompt] = await session.bus.call<[string, string]>(
-    create,
+  const method = secretMethod(collection, 'Collection', 'CreateItem');
+  const [item, prompt] = await session.bus.call<[string, string]>(
+    method,
     `a{sv}${SECRET}b`,
     properties,
     secretOf(session, value),
     true,
   );
   if (!(await session.prompt(prompt))) throw new PromptDismissed(session.ctx);
+  return item;
 }
 
 async function remove(session: Session, name: string): Promise<void> {
-  for (const item of await findUnlocked(session, name)) {
-    const [prompt] = await session.bus.call<[string]>(secretMethod(item, 'Item', 'Delete'));
-    if (prompt === NO_OBJECT) continue;
-    // KeePassXC deletes an entry only after a prompt, which the user may decline. It also keeps the entry in a recycle
-    // bin, and its recent values in the entry's history. So first overwrite the entry with enough different blank
-    // values to push the tokens out of the history.
-    for (let blanks = HISTORY_LENGTH; blanks >= 0; blanks--) await overwrite(session, item, Buffer.alloc(blanks, ' '));
-    if (!(await session.prompt(prompt)))
-      session.ctx.warn('The keychain entry was emptied, but its deletion was declined.');
-  }
+  for (const item of await findUnlocked(session, name)) await removeItem(session, item);
+}
+
+async function removeItem(session: Session, item: string): Promise<void> {
+  const [prompt] = await session.bus.call<[string]>(secretMethod(item, 'Item', 'Delete'));
+  if (prompt === NO_OBJECT) return;
+  // KeePassXC deletes an entry only after a prompt, which the user may decline. It also keeps the entry in a recycle
+  // bin, and its recent values in the entry's history. So first overwrite the entry with enough different blank
+  // values to push the tokens out of the history.
+  for (let blanks = HISTORY_LENGTH; blanks >= 0; blanks--) await overwrite(session, item, Buffer.alloc(blanks, ' '));
+  if (!(await session.prompt(prompt)))
+    session.ctx.warn('The keychain entry was emptied, but its deletion was declined.');
 }
 
 async function overwrite(session: Session, item: string, value: Buffer): Promise<void> {
@@ -101,11 +135,7 @@ async function unlockDefaultCollection(session: Session): Promise<string> {
       'Create a keyring or wallet and make it the default; in KeePassXC, open a database that exposes a group.';
     throw new KeychainError(session.ctx, 'it has no default collection', advice);
   }
-  const getProperty = { destination: DESTINATION, path, iface: 'org.freedesktop.DBus.Properties', member: 'Get' };
-  const isUnlocked = async (): Promise<boolean> => {
-    const [locked] = await bus.call<[Variant]>(getProperty, 'ss', 'org.freedesktop.Secret.Collection', 'Locked');
-    return !locked.value;
-  };
+  const isUnlocked = async (): Promise<boolean> => !(await property(session, path, 'Collection', 'Locked'));
   // KeePassXC leaves its prompt open if the user unlocks the database in the main window instead.
   if (!(await isUnlocked())) await unlock(session, [path], isUnlocked);
   return path;
@@ -116,16 +146,13 @@ async function unlock(session: Session, objects: string[], isUnlocked?: () => Pr
   if (!(await session.prompt(prompt, isUnlocked))) throw new PromptDismissed(session.ctx);
 }
 
-async function isGnomeKeyring(bus: Bus): Promise<boolean> {
-  const ownerOf = (name: string): Promise<unknown> =>
-    bus.call(busMethod('GetNameOwner'), 's', name).then(
-      ([owner]) => owner,
-      () => name,
-    );
-  return (await ownerOf('org.gnome.keyring')) === (await ownerOf(DESTINATION));
+async function property(session: Session, path: string, iface: string, name: string): Promise<unknown> {
+  const get = { destination: DESTINATION, path, iface: 'org.freedesktop.DBus.Properties', member: 'Get' };
+  const [{ value }] = await session.bus.call<[Variant]>(get, 'ss', `org.freedesktop.Secret.${iface}`, name);
+  return value;
 }
 
-function attributesOf(name: string): [string, string][] {
+function attributesOf(name: string): Attributes {
   return Object.entries({ service: SERVICE, username: name });
 }
 

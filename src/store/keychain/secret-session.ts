@@ -11,6 +11,7 @@ import { TIME_LIMIT_S } from './entries';
 import { KeychainError } from './error';
 
 export const DESTINATION = 'org.freedesktop.secrets';
+const KEEPASSXC = 'org.keepassxc.KeePassXC.MainWindow';
 export const ROOT = '/org/freedesktop/secrets';
 /** The object path that means "no object". */
 export const NO_OBJECT = '/';
@@ -30,6 +31,8 @@ const TRANSIENT_CODES = [
   'NoSession',
   'Disconnected',
 ];
+/** After these errors, the bus may be at its next address. */
+const NEXT_ADDRESS_CODES = ['ENOENT', 'ECONNREFUSED', 'EACCES', 'ENOTDIR', 'Rejected'];
 const MAX_RETRIES = 3;
 /** A prompt that completes sooner than this did not need the user, so no notice is printed. */
 const PROMPT_NOTICE_MS = 2500;
@@ -58,12 +61,12 @@ export function secretMethod(path: string, iface: string, member: string): Metho
   return { destination: DESTINATION, path, iface: `org.freedesktop.Secret.${iface}`, member };
 }
 
-export function createSessionRunner(ctx: Context, socket: string): RunOperation {
+export function createSessionRunner(ctx: Context, sockets: string[]): RunOperation {
   let bus: Bus | undefined;
   let session: Session | undefined;
   const enqueue = createQueue();
 
-  async function open(): Promise<Session> {
+  async function open([socket = '', ...others] = sockets): Promise<Session> {
     if (session?.bus.isOpen()) return session;
     ctx.trace('Connecting to the keychain');
     bus = connectBus(socket);
@@ -72,6 +75,7 @@ export function createSessionRunner(ctx: Context, socket: string): RunOperation 
       return session;
     } catch (error) {
       bus.close(error as Error);
+      if (others.length > 0 && NEXT_ADDRESS_CODES.includes(systemCode(error) ?? '')) return open(others);
       throw error;
     }
   }
@@ -109,13 +113,15 @@ export function createSessionRunner(ctx: Context, socket: string): RunOperation 
 }
 
 async function openSession(ctx: Context, bus: Bus): Promise<Session> {
-  const [, , [isKeepassxc]] = await Promise.all([
+  const [, , [isKeepassxcRunning]] = await Promise.all([
     bus.call(busMethod('Hello')),
     // GNOME Keyring may handle the first call before it has identified the caller, and it aborts if that call is
     // OpenSession. So make a harmless call first, wait for its response, and ignore the result.
     bus.call(secretMethod(ROOT, 'Service', 'ReadAlias'), 's', 'default').catch(() => {}),
-    bus.call<[boolean]>(busMethod('NameHasOwner'), 's', 'org.keepassxc.KeePassXC.MainWindow'),
+    // A sandbox's policy may forbid this question.
+    bus.call<[boolean]>(busMethod('NameHasOwner'), 's', KEEPASSXC).catch(() => [false]),
   ]);
+  const isKeepassxc = isKeepassxcRunning === true && (await isServedBy(bus, KEEPASSXC));
   const noInput = { signature: 's', value: '' };
   const [, path] = await bus.call<[unknown, string]>(
     secretMethod(ROOT, 'Service', 'OpenSession'),
@@ -124,6 +130,16 @@ async function openSession(ctx: Context, bus: Bus): Promise<Session> {
     noInput,
   );
   return { ctx, bus, path, isKeepassxc, prompt: (prompt, isUnlocked) => showPrompt(ctx, bus, prompt, isUnlocked) };
+}
+
+/** True if the program that owns `name` on the bus is the Secret Service. */
+export async function isServedBy(bus: Bus, name: string): Promise<boolean> {
+  const ownerOf = (each: string): Promise<unknown> =>
+    bus.call(busMethod('GetNameOwner'), 's', each).then(
+      ([owner]) => owner,
+      () => each,
+    );
+  return (await ownerOf(name)) === (await ownerOf(DESTINATION));
 }
 
 async function showPrompt(ctx: Context, bus: Bus, path: string, isUnlocked?: () => Promise<boolean>): Promise<boolean> {

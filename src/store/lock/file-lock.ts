@@ -32,7 +32,7 @@ export async function tryFlock(folder: string, name: string): Promise<Release | 
   const fd = openLockFile(folder, flockPath(folder, name));
   const { status, error } = spawnSync('flock', ['-n', '3'], {
     stdio: ['ignore', 'ignore', 'ignore', fd],
-    env: { PATH: `${process.env.PATH}:/usr/bin:/bin` },
+    env: { PATH: [process.env.PATH, '/usr/bin:/bin'].filter(Boolean).join(':') },
   });
   if (status === 0) return () => release(fd);
   closeSync(fd);

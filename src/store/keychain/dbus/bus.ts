@@ -1,6 +1,8 @@
 // One connection to the session bus.
+
 import { connect } from 'node:net';
 import { systemCode } from '../../../common/errors';
+import { createAuthenticator, FIRST_AUTH_LINE, LAST_AUTH_LINE } from './auth';
 import { encodeCall, KINDS, type Message, type Method, readMessage } from './message';
 
 export interface Bus {
@@ -38,7 +40,9 @@ export function busMethod(member: string): Method {
 export function connectBus(path: string): Bus {
   const waiters = new Set<Waiter>();
   let received: Buffer = Buffer.alloc(0);
-  let authenticated = false;
+  const answer = createAuthenticator();
+  /** xdg-dbus-proxy closes the connection if anything is sent ahead, so calls wait here for the authentication. */
+  let unsent: Buffer[] | undefined = [];
   let serial = 0;
   let closeReason: Error | undefined;
 
@@ -49,16 +53,19 @@ export function connectBus(path: string): Bus {
     waiters.clear();
   }
 
-  /** The bus responds to AUTH with one line of text. After that it sends only binary messages. */
+  /** The bus sends lines of text during the authentication, and only binary messages after it. */
   function receive(bytes: Uint8Array): void {
     received = Buffer.concat([received, bytes]);
-    if (!authenticated) {
+    while (unsent) {
       const lineEnd = received.indexOf('\r\n');
       if (lineEnd === -1) return;
-      if (received.toString('latin1', 0, 3) !== 'OK ')
-        throw new BusError('Rejected', 'the session bus does not admit this user');
-      authenticated = true;
+      const line = answer(received.toString('latin1', 0, lineEnd));
+      if (!line) throw new BusError('Rejected', 'the session bus does not admit this user');
       received = received.subarray(lineEnd + 2);
+      socket.write(`${line}\r\n`);
+      if (line !== LAST_AUTH_LINE) continue;
+      socket.write(Buffer.concat(unsent));
+      unsent = undefined;
     }
     for (let next = readMessage(received); next; next = readMessage(received)) {
       received = next.rest;
@@ -98,12 +105,14 @@ export function connectBus(path: string): Bus {
     .on('error', (error) => close(socketError(error)))
     .on('close', () => close(new BusError('Disconnected', 'the session bus closed the connection')))
     .unref();
-  socket.write(`\0AUTH EXTERNAL ${Buffer.from(String(process.geteuid?.())).toString('hex')}\r\nBEGIN\r\n`);
+  socket.write(`\0${FIRST_AUTH_LINE}\r\n`);
 
   return {
     call(method, signature = '', ...values) {
       const sent = ++serial;
-      socket.write(encodeCall(sent, method, signature, values));
+      const bytes = encodeCall(sent, method, signature, values);
+      if (unsent) unsent.push(bytes);
+      else socket.write(bytes);
       return awaitMessage(({ replySerial }) => replySerial === sent);
     },
     signal: (from, name) =>

@@ -1,0 +1,20 @@
+// Without a keychain, a user who has a GnuPG key is offered the gpg store before the unencrypted one.
+import type { Context } from '../common/context';
+import { loginAgain } from '../common/login-command';
+import type { Settings } from '../config/settings';
+import { ownKey, passKeys } from '../store/gpg/keys';
+import { KeychainError } from '../store/keychain/error';
+
+/** The settings for the gpg store, or undefined if the user has no key. */
+export async function gpgSettings(ctx: Context, { gpgKey }: Settings): Promise<Settings | undefined> {
+  const own = await ctx.once("the user's gpg key", () => ownKey(ctx));
+  if (!own) return undefined;
+  return gpgKey || passKeys(ctx) ? { store: 'gpg' } : { store: 'gpg', gpgKey: [own] };
+}
+
+export async function suggestGpg(ctx: Context, settings: Settings, error: unknown): Promise<never> {
+  const offer = error instanceof KeychainError ? await gpgSettings(ctx, settings) : undefined;
+  if (!offer || !(error instanceof KeychainError)) throw error;
+  const command = loginAgain(ctx, { '--store': ['gpg'], ...(offer.gpgKey && { '--gpg-key': offer.gpgKey }) });
+  throw error.withHint(`To encrypt the tokens with your GnuPG key instead, run ${command}. ${error.hint}`);
+}

@@ -1,0 +1,119 @@
+// The file store, with each record encrypted by GnuPG.
+import type { Context } from '../../common/context';
+import { DevloginError } from '../../common/errors';
+import { loginAgain } from '../../common/login-command';
+import { fileStore } from '../file';
+import { readStateFile, writeStateFile } from '../state-files';
+import type { Store } from '../store';
+import { NoGpgKey, ownKey, passKeys } from './keys';
+import type { GpgResult } from './run-gpg';
+import { GpgUnavailable, runGpg, UNLOCK_HINT } from './run-gpg';
+
+/**
+ * The user has named these keys, so they need no certification. No key is looked up on the network, and gpg.conf can't
+ * add a recipient.
+ */
+const ENCRYPT = [
+  '--encrypt',
+  '--armor',
+  '--trust-model',
+  'always',
+  '--auto-key-locate',
+  'clear,local',
+  '--no-encrypt-to',
+];
+/** These status lines show that the file is not a whole message, or that its key worked and its content did not. */
+const DAMAGED = /\] (NODATA|UNEXPECTED|BADMDC|DECRYPTION_KEY)\b/;
+/** gpg-agent has a small pool of secure memory, which many commands at once can use up. The code means ENOMEM. */
+const OUT_OF_MEMORY = 32_854;
+const MAX_TRIES = 20;
+
+export function gpgStore(ctx: Context, configFolder: string, key: string, givenKeys: string[] | undefined): Store {
+  const file = fileStore(configFolder, key, 'json.gpg');
+  const stateFile = `login-${key}.gpg-keys`;
+  const verifiedKeys = (): string | undefined => readStateFile(configFolder, stateFile);
+
+  /** The keys of the last write come last, for a cron job that does not know where the `pass` store is. */
+  async function recipients(): Promise<string[]> {
+    const keys = givenKeys ?? passKeys(ctx) ?? verifiedKeys()?.split('\n');
+    if (keys) return keys;
+    const own = await ownKey(ctx);
+    const hint = own
+      ? `To use your key, run ${loginAgain(ctx, { '--store': ['gpg'], '--gpg-key': [own] })}.`
+      : 'Create a key with `gpg --generate-key`, and give its email address with --gpg-key.';
+    throw new NoGpgKey('store', 'The gpg store has no key: there is no --gpg-key, and no pass store.', hint);
+  }
+
+  return {
+    place: file.place,
+    async read() {
+      const encrypted = await file.read();
+      if (encrypted === undefined) return undefined;
+      const result = await decrypt(ctx, encrypted);
+      if (result.succeeded) return result.output;
+      // The record's parser reports an empty text as damaged.
+      if (DAMAGED.test(result.status)) return '';
+      throw decryptionError(
+        result,
+        `Import the secret key. If it is gone for good, delete ${file.place} and log in again.`,
+      );
+    },
+    async write(record, lock) {
+      const keys = await recipients();
+      const encrypted = await encrypt(ctx, keys, record);
+      // A changed setting must not lock the user out of a working login.
+      const isNew = keys.join('\n') !== verifiedKeys();
+      if (isNew) await assertCanDecrypt(ctx, encrypted);
+      await file.write(encrypted, lock);
+      if (isNew) writeStateFile(lock, stateFile, keys.join('\n'));
+    },
+    async remove(lock) {
+      await file.remove(lock);
+      writeStateFile(lock, stateFile, undefined);
+    },
+    async check() {
+      await file.check();
+      await assertCanDecrypt(ctx, await encrypt(ctx, await recipients(), 'test'));
+    },
+  };
+}
+
+async function encrypt(ctx: Context, keys: string[], text: string): Promise<string> {
+  const { succeeded, output, message } = await runGpg(
+    ctx,
+    [...ENCRYPT, ...keys.flatMap((id) => ['--recipient', id])],
+    text,
+  );
+  if (succeeded) return output;
+  const hint =
+    'Give --gpg-key a key that can encrypt and has not expired. `gpg --list-keys` marks such a key with [E].';
+  throw new DevloginError('store', `Can't encrypt with gpg (${message}).`, hint);
+}
+
+async function decrypt(ctx: Context, encrypted: string): Promise<GpgResult> {
+  for (let tries = 1; ; tries++) {
+    const result = await runGpg(ctx, ['--decrypt'], encrypted);
+    if (result.succeeded || keyErrorCode(result) !== OUT_OF_MEMORY || tries === MAX_TRIES) return result;
+    await ctx.sleep(Math.random() * 400);
+  }
+}
+
+async function assertCanDecrypt(ctx: Context, encrypted: string): Promise<void> {
+  const result = await decrypt(ctx, encrypted);
+  if (!result.succeeded)
+    throw decryptionError(result, 'Give --gpg-key one of the keys that `gpg --list-secret-keys` shows.');
+}
+
+/** Why a secret key that exists could not be used. The lower 16 bits are the code, and the rest name its source. */
+function keyErrorCode({ status }: GpgResult): number | undefined {
+  const code = /\] ERROR pkdecrypt_failed (\d+)/.exec(status)?.[1];
+  return code === undefined ? undefined : Number(code) & 0xffff;
+}
+
+function decryptionError(result: GpgResult, hintIfAbsent: string): DevloginError {
+  const NO_SECRET_KEY = 17;
+  const isAbsent = result.status.includes('NO_SECKEY') && (keyErrorCode(result) ?? NO_SECRET_KEY) === NO_SECRET_KEY;
+  if (isAbsent)
+    return new DevloginError('store', "Can't decrypt with gpg: the secret key is not on this machine.", hintIfAbsent);
+  return new GpgUnavailable(`the key is locked or can't be used (${result.message})`, UNLOCK_HINT);
+}

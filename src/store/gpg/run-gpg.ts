@@ -1,0 +1,90 @@
+// Runs GnuPG. Data goes through pipes, so no plain text reaches the disk or a command line.
+
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { readlinkSync } from 'node:fs';
+import { text } from 'node:stream/consumers';
+import type { Context } from '../../common/context';
+import { variable } from '../../common/context';
+import { DevloginError, messageOf } from '../../common/errors';
+import { findProgram } from '../../common/find-program';
+import { shorten } from '../../common/text';
+
+/** As for a keychain, this is long enough for the user to type a passphrase. */
+const TIME_LIMIT_S = 60;
+const NOTICE_MS = 3000;
+const COMMON_OPTIONS = ['--batch', '--no-random-seed-file', '--status-fd', '2', '--output', '-'];
+
+export interface GpgResult {
+  succeeded: boolean;
+  output: string;
+  /** The machine-readable lines, as described in GnuPG's doc/DETAILS. */
+  status: string;
+  /** The last error messages, in the user's language. */
+  message: string;
+}
+
+/** The problem is with GnuPG or a locked key, and would be the same for the next record. */
+export class GpgUnavailable extends DevloginError {
+  constructor(cause: string, hint: string) {
+    super('store', `Can't use the gpg store: ${cause}.`, hint);
+  }
+}
+
+export const UNLOCK_HINT =
+  'Run the command on a terminal, and enter the passphrase of your key. gpg-agent then remembers it for a while. Nothing was deleted.';
+
+export async function runGpg(ctx: Context, args: string[], input = ''): Promise<GpgResult> {
+  const program = findProgram(ctx.env, 'gpg') ?? findProgram(ctx.env, 'gpg2');
+  if (!program) throw new GpgUnavailable('gpg is not on PATH', 'Install GnuPG, or add its folder to PATH.');
+  const terminal = variable(ctx, 'GPG_TTY') ?? ownTerminal();
+  // In its own process group, Ctrl-C does not interrupt gpg while a new refresh token is being saved.
+  const child = spawn(program, [...COMMON_OPTIONS, ...args], {
+    env: { ...ctx.env, GPG_TTY: terminal },
+    detached: process.platform !== 'win32',
+    windowsHide: true,
+  });
+  const stop = (): void => void child.kill();
+  process.once('exit', stop);
+  // On a terminal, the notice would be written over the passphrase prompt.
+  const notice = setTimeout(
+    () => terminal || ctx.warn(`Waiting up to ${TIME_LIMIT_S} s for gpg. Look for a passphrase prompt.`),
+    NOTICE_MS,
+  );
+  let limit: NodeJS.Timeout | undefined;
+  const timedOut = new Promise<never>((_resolve, reject) => {
+    limit = setTimeout(
+      () => reject(new GpgUnavailable(`gpg gave no answer in ${TIME_LIMIT_S} s`, UNLOCK_HINT)),
+      TIME_LIMIT_S * 1000,
+    );
+  });
+  try {
+    child.stdin.on('error', () => {}).end(input);
+    const finished = Promise.all([text(child.stdout), text(child.stderr), once(child, 'exit')]);
+    const [output, log, [code]] = await Promise.race([finished, timedOut]);
+    const lines = log.split(/\r?\n/).filter(Boolean);
+    const errors = lines.filter((line) => line.startsWith('gpg: ')).slice(-2);
+    const message = errors.join('; ').replaceAll('gpg: ', '') || `gpg exited with status ${code}`;
+    const status = lines.filter((line) => line.startsWith('[GNUPG:]')).join('\n');
+    return { succeeded: code === 0, output, status, message: shorten(message, 200) };
+  } catch (error) {
+    child.kill('SIGKILL');
+    for (const stream of [child.stdout, child.stderr]) stream.destroy();
+    throw error instanceof DevloginError
+      ? error
+      : new GpgUnavailable(messageOf(error), 'Check that `gpg --version` works.');
+  } finally {
+    clearTimeout(notice);
+    clearTimeout(limit);
+    process.off('exit', stop);
+  }
+}
+
+/** gpg reads its data from a pipe, so it can't find the terminal for a passphrase prompt by itself. */
+function ownTerminal(): string | undefined {
+  try {
+    return [0, 2].map((fd) => readlinkSync(`/proc/self/fd/${fd}`)).find((path) => /^\/dev\/(pts\/|tty)/.test(path));
+  } catch {
+    return undefined;
+  }
+}
