@@ -299,9 +299,8 @@ test.for([
   { args: ['login', ...CLIENT, '--provider', 'nobody'], added: ['--provider', 'generic'] },
   { args: ['token'], added: ['--ignore-env'], env: { AGENT_TOKEN: fakeJwt({ exp: 1 }) } },
   { args: ['token', '--min-ttl', '1h'], added: ['--min-ttl', '1m'] },
-  { args: ['api', '/me'], added: ['--api-url', 'ISSUER'], env: { AGENT_TOKEN: 'abc' }, dialect: { deadToken: {} } },
 ])('$args succeeds with $added, as its hint says', async ({ args, added, dialect, env }) => {
-  const { box, sim } = await (args[0] === 'login' ? simulate(dialect) : loggedIn(dialect));
+  const { box, sim } = await (args[0] === 'login' ? simulate(dialect) : loggedIn());
   const file = box.file('credential', fakeJwt({ sub: 'job' }));
   const filled = (words) => words.map((word) => word.replace('ISSUER', sim.issuer).replace(/^FILE$/, file));
   const hint = await hintOf(box, filled(args), { env });
@@ -313,4 +312,38 @@ test('an untrusted certificate works with --ca-file, as its hint says', async ()
   const { box, sim, root } = await tlsWithProcesses();
   expect(await hintOf(box, sim.login)).toContain('--ca-file');
   await box.ok([...sim.login, '--ca-file', root.path]);
+});
+
+test("after the provider has changed its issuer, the hint keeps the profile's settings", async () => {
+  let document = {};
+  const { box, sim } = await atWork(
+    { document: () => document, idToken: false },
+    '--scope',
+    'read',
+    '--api-url',
+    'https://api.example',
+  );
+  const before = box.config().profiles.work;
+  document = { issuer: `${sim.origin}/new` };
+  await follow(box, 'login -p work', { env: { DEVLOGIN_STORE: undefined } });
+  expect(box.config().profiles.work).toMatchObject({ ...before, ...document });
+});
+
+test('--flow browser replaces a client that was registered for the device flow', async () => {
+  const { box, sim, login } = await api();
+  await box.ok(login);
+  await browserLogin(box, 'login --flow browser');
+  expect(sim.sent('register').at(-1).fields.grant_types).toContain('authorization_code');
+});
+
+test('a saved --par that the provider lacks gets the command that removes it', async () => {
+  const { box } = await atWork({}, '--par');
+  await follow(box, 'login -p work --flow browser');
+  await browserLogin(box, 'login -p work --flow browser');
+});
+
+test('a rate limit says how long to wait', async () => {
+  const { box, sim } = await simulate();
+  sim.next('device', { status: 429, headers: { 'retry-after': '300' } });
+  expect(await hintOf(box, sim.login)).toBe('Try again in 5 min.');
 });

@@ -45,7 +45,7 @@ test('any reply gives a printable token with a sane expiry, or a clear error', a
   await fc.assert(
     fc.asyncProperty(bodies, fc.integer({ min: 200, max: 599 }), async (text, status) => {
       const { message } = responseError(
-        { ctx: { loginArguments: {} }, preset: { name: 'generic' } },
+        { ctx: { loginArguments: {}, now: Date.now }, preset: { name: 'generic' } },
         reply(text, status),
         'it',
       );

@@ -124,3 +124,9 @@ test("AGENT_TOKEN may go to a URL that no profile covers, whatever the default p
   const { origin } = await serve(({ headers }, response) => response.end(headers.authorization));
   expect(await box.out(`api ${origin}/x`, { env: { AGENT_TOKEN: 'abc' } })).toBe('Bearer abc');
 });
+
+test("the hint for a path outside the API's URL works", async () => {
+  const { box } = await loginWithApi();
+  const { stderr } = await box.fails('api /v2/x', 2, /not under the API URL/);
+  await box.ok(`api /v2/x ${/add (--api-url .*)\./.exec(stderr)[1]}`);
+});

@@ -1,6 +1,6 @@
 // Against a real GNOME Keyring.
 import { execFileSync } from 'node:child_process';
-import { cpSync, existsSync, mkdirSync, renameSync, rmSync, symlinkSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readFileSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { ROOT } from '../../scripts/lib/machine.mjs';
@@ -118,7 +118,7 @@ function withoutNativeModule(context) {
   const copy = join(box.root, 'copy');
   for (const folder of ['bin', 'dist']) cpSync(join(ROOT, folder), join(copy, folder), { recursive: true });
   mkdirSync(join(copy, 'node_modules'));
-  for (const name of ['chalk', 'ora', 'cross-spawn', 'jsonc-parser', 'qrcode-terminal']) {
+  for (const name of ['chalk', 'ora', 'cross-spawn', 'which', 'jsonc-parser', 'qrcode-terminal']) {
     symlinkSync(join(ROOT, 'node_modules', name), join(copy, 'node_modules', name));
   }
   const command = join(copy, 'bin/devlogin.cjs');
@@ -258,4 +258,77 @@ test('OpenSession waits for the answer to an earlier call, as GNOME Keyring can 
     'method return',
     'method call',
   ]);
+});
+
+test('an address that does not work is skipped', async (context) => {
+  const { box, keyring } = await inKeyring(context);
+  await box.ok('token', {
+    env: { DBUS_SESSION_BUS_ADDRESS: `unix:path=${box.root}/absent;unix:path=${keyring.home}/bus` },
+  });
+});
+
+test("the keychain works behind Flatpak's filtering proxy", async (context) => {
+  needs(context, 'xdg-dbus-proxy');
+  const { box, sim, keyring } = await inKeyring(context);
+  const socket = join(keyring.home, 'proxy');
+  keyring.start(
+    'xdg-dbus-proxy',
+    keyring.env.DBUS_SESSION_BUS_ADDRESS,
+    socket,
+    '--filter',
+    '--talk=org.freedesktop.secrets',
+  );
+  await expect.poll(() => existsSync(socket)).toBe(true);
+  box.env.DBUS_SESSION_BUS_ADDRESS = `unix:path=${socket}`;
+  for (const command of ['login', 'refresh']) await box.ok(command);
+  expect(sim.isLive(await box.out('token'))).toBe(true);
+});
+
+test('the keychain works in a user namespace that has another user id', async (context) => {
+  needs(context, 'bwrap');
+  const { box, sim } = await inKeyring(context);
+  const token = await box.out('--unshare-user --uid 4321 --dev-bind / / devlogin token', { command: 'bwrap' });
+  expect(sim.isLive(token)).toBe(true);
+});
+
+test('a refresh updates the entry with CreateItem, because oo7 does not save SetSecret to disk', async (context) => {
+  const { box, keyring } = await inKeyring(context);
+  let traffic = '';
+  keyring.start('dbus-monitor', "type='method_call'").stdout.on('data', (text) => {
+    traffic += text;
+  });
+  await expect.poll(() => traffic).toContain('NameLost');
+  await box.ok('refresh');
+  await expect.poll(() => traffic).toContain('member=CreateItem');
+  expect(traffic).not.toContain('SetSecret');
+  expect(keyring.count()).toBe(1);
+});
+
+/** macOS's path, with a simulation of the native module. Its entries are in a file, and it fails as `faults` says. */
+async function onSimulatedMac(context) {
+  needsLinux(context);
+  const { box, sim } = await simulate({}, { DEVLOGIN_STORE: undefined });
+  const state = box.file('keychain.json', '{"entries":{}}');
+  box.env.NODE_OPTIONS += ` --require ${JSON.stringify(join(import.meta.dirname, '../support/simulated-mac.cjs'))}`;
+  box.env.SIMULATED_KEYCHAIN = state;
+  await box.ok(sim.login);
+  const setFaults = (faults) => writeFileSync(state, JSON.stringify({ ...JSON.parse(readFileSync(state)), ...faults }));
+  return { box, sim, setFaults };
+}
+
+test('on macOS, two cancelled prompts do not lose a rotated refresh token', async (context) => {
+  const { box, sim, setFaults } = await onSimulatedMac(context);
+  const held = sim.hold('refresh');
+  const refresh = box.ok('refresh');
+  await held.arrived;
+  setFaults({ cancellations: 2 });
+  held.release();
+  await refresh;
+  await box.ok('refresh');
+});
+
+test('on macOS, logout notices an entry that was not deleted', async (context) => {
+  const { box, setFaults } = await onSimulatedMac(context);
+  setFaults({ ignoresDelete: true });
+  await box.fails('logout', 6, /did not delete the entry/);
 });

@@ -6,17 +6,16 @@ import * as fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { installInto, ROOT } from '../../scripts/lib/machine.mjs';
+import { installInto } from '../../scripts/lib/machine.mjs';
 import { needs, skip } from '../support/sandbox';
+import { installForWindows, WINE, windowsPath } from '../support/wine';
 
-const WINE = join(ROOT, '.cache/wine');
 const SCENARIO = join(import.meta.dirname, '../support/platform-scenario.cjs');
 
 function underWine(context, folder, node) {
   needs(context, 'wine');
   if (!fs.existsSync(join(WINE, 'prefix'))) skip(context, 'run scripts/setup-wine.sh first');
-  const bin = installInto(folder);
-  fs.cpSync(join(WINE, 'keyring'), join(folder, 'node_modules/@napi-rs/keyring-win32-x64-msvc'), { recursive: true });
+  const bin = installForWindows(folder);
   const env = {
     PATH: process.env.PATH,
     HOME: folder,
@@ -25,11 +24,7 @@ function underWine(context, folder, node) {
     WINEDEBUG: '-all',
   };
   onTestFinished(() => void spawnSync('wineserver', ['--kill'], { env }));
-  return [
-    'wine',
-    [join(WINE, node, 'bin/node.exe'), ...[SCENARIO, bin, folder].map((path) => `Z:${path.replaceAll('/', '\\')}`)],
-    env,
-  ];
+  return ['wine', [join(WINE, node, 'bin/node.exe'), ...[SCENARIO, bin, folder].map(windowsPath)], env];
 }
 
 function natively(context, folder) {
