@@ -150,7 +150,6 @@ const LOGIN_REQUEST_SETTINGS: SettingName[] = [
   'resource',
   'param',
   'dpop',
-  'tlsCert',
 ];
 
 async function warnIfLoginIsAffected(
@@ -168,6 +167,10 @@ async function warnIfLoginIsAffected(
   if (!login) return;
   const command = loginCommand({ ...profile, saved: settings, settings });
   if (changedSetting(login, settings)) ctx.warn(`A new login is needed for this setting. Run ${command}.`);
-  else if (login.server && LOGIN_REQUEST_SETTINGS.includes(key) && !areSameSettings(profile.saved ?? {}, settings))
+  else if (
+    login.server &&
+    (LOGIN_REQUEST_SETTINGS.includes(key) || (key === 'tlsCert' && login.server.offersMtls)) &&
+    !areSameSettings(profile.saved ?? {}, settings)
+  )
     ctx.warn(`The stored login was made without this change, so a new login is needed to apply it. Run ${command}.`);
 }

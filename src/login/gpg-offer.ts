@@ -7,9 +7,10 @@ import { KeychainError } from '../store/keychain/error';
 
 /** The settings for the gpg store, or undefined if the user has no key. */
 export async function gpgSettings(ctx: Context, { gpgKey }: Settings): Promise<Settings | undefined> {
-  const own = await ctx.once("the user's gpg key", () => ownKey(ctx));
-  if (!own) return undefined;
-  return gpgKey || passKeys(ctx) ? { store: 'gpg' } : { store: 'gpg', gpgKey: [own] };
+  const usual = gpgKey ?? passKeys(ctx);
+  if (usual && (await ownKey(ctx, usual))) return { store: 'gpg' };
+  const own = await ownKey(ctx);
+  return own ? { store: 'gpg', gpgKey: [own] } : undefined;
 }
 
 export async function suggestGpg(ctx: Context, settings: Settings, error: unknown): Promise<never> {

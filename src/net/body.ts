@@ -33,6 +33,6 @@ export async function readBody(response: IncomingMessage, url: string): Promise<
 }
 
 function tooLarge(url: string): DevloginError {
-  const hint = 'No OAuth reply is that large. Check the issuer and its endpoints.';
-  return new DevloginError('failed', `The reply from ${url} is larger than 1 MiB.`, hint);
+  const hint = 'No OAuth response is that large. Check the issuer and its endpoints.';
+  return new DevloginError('failed', `The response from ${url} is larger than 1 MiB.`, hint);
 }

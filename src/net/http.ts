@@ -79,8 +79,8 @@ async function sendRequest(
 export function secureUrl(address: unknown, base?: string): URL {
   const url = webUrl(address, base);
   if (url && isSecure(url)) return url;
-  const what = url ? `the plain HTTP address ${url.origin}${url.pathname}` : 'an address that is not an http(s) URL';
-  const hint = 'HTTPS is required except on loopback. Have the provider publish HTTPS addresses.';
+  const what = url ? `the plain HTTP URL ${url.origin}${url.pathname}` : 'a value that is not an http(s) URL';
+  const hint = "HTTPS is required except on loopback. Ask the provider's operator to publish HTTPS URLs.";
   throw new DevloginError('failed', `Refusing ${what}, which the provider gave.`, hint);
 }
 

@@ -38,7 +38,7 @@ const { getCACertificates } = tls as { getCACertificates?: (kind: 'default' | 's
 export function trustFor(ctx: Context, settings: TlsSettings): Trust {
   const { caFile, tlsCert, tlsKey } = settings;
   return ctx.once(`TLS with ${JSON.stringify([caFile, tlsCert, tlsKey])}`, () => {
-    const client = readClientCertificate(settings);
+    const client = readClientCertificate(ctx, settings);
     const extraRoots = [...rootsIn(ctx, 'SSL_CERT_FILE'), ...(caFile ? certificatesIn(caFile) : [])];
     let secureContext = contextWith(ctx, extraRoots, client);
     let systemRoots: string[] | undefined;

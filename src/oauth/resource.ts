@@ -9,7 +9,7 @@ import { coversUrl, isSecure, webUrl, withoutSlash } from '../common/url';
 import { type Http, type HttpRequest, type HttpResponse, withRetries } from '../net/http';
 import { GENERIC } from '../providers/presets';
 import { readChallenges } from './challenge';
-import { responseError } from './response';
+import { isAboutCertificate, responseError } from './response';
 import { fetchFirstDocument } from './well-known';
 
 const MAX_URL_LENGTH = 2048;
@@ -53,7 +53,7 @@ export async function probeApi(ctx: Context, http: Http, api: URL): Promise<Prot
   ];
   const { found, failedResponses } = await fetchFirstDocument(ctx, http, urls, 'resource');
   // Without this check, a transient outage would look like a server that has no metadata.
-  const outage = failedResponses.find(({ status }) => status >= 500 || status === 429);
+  const outage = failedResponses.find((each) => each.status >= 500 || each.status === 429 || isAboutCertificate(each));
   if (outage) throw responseError({ ctx, preset: GENERIC }, outage, 'its metadata');
 
   const document = found?.document ?? {};
@@ -85,7 +85,7 @@ export function covers(resource: string, api: URL): boolean {
 export function requireHttpsUrl(text: string, name: string, base?: URL): string {
   const url = isPlainUrl(text) ? webUrl(text, base?.href) : undefined;
   if (url && isSecure(url)) return url.href;
-  throw invalidMetadata(`its ${name}, ${quoted(text)}, is not an HTTPS address`);
+  throw invalidMetadata(`its ${name}, ${quoted(text)}, is not an HTTPS URL`);
 }
 
 function isPlainUrl(text: string): boolean {

@@ -57,6 +57,11 @@ export function isOutage(response: OAuthResponse): boolean {
   return status < 400 || status === 407 || isWebPage(response);
 }
 
+/** nginx and other gateways finish the handshake without a client certificate, and then answer with an error page. */
+export function isAboutCertificate(response: HttpResponse): boolean {
+  return response.status >= 400 && isWebPage(response) && /(SSL|TLS|client) certificate/i.test(response.text);
+}
+
 function isRedirect({ status }: HttpResponse): boolean {
   return status >= 300 && status < 400;
 }
@@ -97,7 +102,7 @@ export function responseError(
   const [received, advice] = describeNonOAuthResponse(response);
   return new NonOAuthResponse(
     'unavailable',
-    `${url} answered with ${received} (HTTP ${status}), not an OAuth reply.`,
+    `${url} answered with ${received} (HTTP ${status}), not an OAuth response.`,
     advice,
   );
 }
@@ -119,10 +124,10 @@ function describeNonOAuthResponse(response: OAuthResponse): [what: string, advic
     const fix = 'give it with --token-endpoint, --device-endpoint or the like, or correct the issuer';
     return [
       `a redirect to ${shorten(withoutQuery(target), 200)}`,
-      `Secrets follow no redirect. If that is the provider's own address, ${fix}.`,
+      `devlogin does not follow a redirect with a request that holds a secret. If that URL is the provider's own, ${fix}.`,
     ];
   }
-  if (response.status >= 400 && /(SSL|TLS|client) certificate/i.test(response.text))
+  if (isAboutCertificate(response))
     return [
       'a page about a client certificate',
       'Give a client certificate that the server trusts, with --tls-cert FILE and --tls-key FILE.',
@@ -141,7 +146,7 @@ function describeNonOAuthResponse(response: OAuthResponse): [what: string, advic
 
 export function invalidResponse(response: OAuthResponse, problem: string): DevloginError {
   const hint = "Check the issuer and --provider. If they are right, tell the provider's operator.";
-  return new DevloginError('failed', `The reply from ${response.url} can't be used: ${problem}.`, hint);
+  return new DevloginError('failed', `The response from ${response.url} can't be used: ${problem}.`, hint);
 }
 
 /** Reads a number of seconds, sent as a number or a string. Returns undefined if the field is missing or empty. */

@@ -1,5 +1,6 @@
 // Mutual TLS (RFC 8705), against the real oidc-provider and real TLS servers.
 import { createHash, createPrivateKey, X509Certificate } from 'node:crypto';
+import { readFileSync } from 'node:fs';
 import { decodeJwt } from 'jose';
 import { expect, test } from 'vitest';
 import { API, approve, USER_GRANTS } from '../../scripts/lib/provider.mjs';
@@ -127,4 +128,23 @@ test.for([
 test('--client-auth tls without a certificate is exit 2', async () => {
   const { box, sim } = await simulate();
   await box.fails([...sim.login, '--client-auth', 'tls'], 2, /needs a client certificate/);
+});
+
+test('the command for decrypting a key overwrites no file, and gives a key that works', async () => {
+  const { box, client, gate } = withCertificates();
+  const sim = await simulation(box, { tls: gate });
+  box.file('client.key', encrypted(client.key));
+  const existing = box.file('client.key.decrypted', 'keep');
+  const login = [...sim.login, '--tls-cert', client.path, '--tls-key'];
+  const [, command, output] = /`(openssl .* -out '(.*)')`/.exec((await box.run([...login, 'client.key'])).stderr);
+  await box.shell(`${command} -passin pass:sesame`);
+  await box.ok([...login, output]);
+  expect(readFileSync(existing, 'utf8')).toBe('keep');
+});
+
+test("login URL recognises nginx's page about a missing certificate", async () => {
+  const { origin } = await serve((_request, response) =>
+    response.writeHead(400).end('<html>No required SSL certificate was sent'),
+  );
+  await sandbox().fails(`login ${origin}/mcp`, 5, /hint: .*--tls-cert/);
 });

@@ -29,7 +29,7 @@ async function inGpg(context, options) {
 
 /** Stands in for the passphrase dialog. `answer` is the shell command that responds to the request for the passphrase. */
 function usePinentry({ box, gnupg }, answer) {
-  const script = `#!/bin/sh\necho OK\nwhile read -r line; do case $line in GETPIN*) ${answer};; *) echo OK;; esac; done`;
+  const script = `#!/bin/sh\necho OK\nwhile read -r line; do case $line in 'GETINFO pid') echo "D $$"; echo OK;; GETPIN*) ${answer};; *) echo OK;; esac; done`;
   writeFileSync(join(gnupg.home, 'gpg-agent.conf'), `pinentry-program ${box.file('../pinentry', script, 0o755)}\n`);
   gnupg.forgetPassphrases();
 }
@@ -164,4 +164,18 @@ test('without a keychain, the first question offers the gpg store', async (conte
   await tty.shows('Use the gpg store?');
   tty.type('y');
   await tty.shows(/gpg store\)\.\n\[exit 0\]/);
+});
+
+test('the passphrase prompt is closed when the time limit ends', async (context) => {
+  const world = await inGpg(context, { passphrase: 'sesame' });
+  const closed = join(world.box.root, 'closed');
+  usePinentry(world, `trap 'touch "${closed}"; exit' INT; while :; do sleep 0.1; done`);
+  await world.box.fails('token', 6, /no answer/, { env: { FAKE_LIMITS: 'sooner' } });
+  await expect.poll(() => existsSync(closed)).toBe(true);
+});
+
+test("the hint names the user's own key if pass names one that is missing", async (context) => {
+  const { box, sim, key } = await withKey(context);
+  box.file('.password-store/.gpg-id', 'unknown@example.com');
+  await box.fails(sim.login, 6, new RegExp(`--store gpg --gpg-key ${key}`));
 });

@@ -55,7 +55,7 @@ export function gpgStore(ctx: Context, configFolder: string, key: string, givenK
       if (DAMAGED.test(result.status)) return '';
       throw decryptionError(
         result,
-        `Import the secret key. If it is gone for good, delete ${file.place} and log in again.`,
+        `Import the secret key. If it is gone for good, delete ${file.place}, and then run the command again.`,
       );
     },
     async write(record, lock) {
@@ -86,7 +86,7 @@ async function encrypt(ctx: Context, keys: string[], text: string): Promise<stri
   );
   if (succeeded) return output;
   const hint =
-    'Give --gpg-key a key that can encrypt and has not expired. `gpg --list-keys` marks such a key with [E].';
+    'The key may be missing or expired, or may only sign. Check it with `gpg --list-keys`. Extend an expired key with `gpg --quick-set-expire`, or name another with --gpg-key.';
   throw new DevloginError('store', `Can't encrypt with gpg (${message}).`, hint);
 }
 

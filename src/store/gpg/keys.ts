@@ -24,14 +24,14 @@ export function passKeys(ctx: Context): string[] | undefined {
   return ids.length > 0 ? ids : undefined;
 }
 
-/** The fingerprint of a secret key that can encrypt. Returns undefined if there is none, or GnuPG is not installed. */
-export async function ownKey(ctx: Context): Promise<string | undefined> {
+/** The fingerprint of a secret key that can encrypt, among `ids` if any are given. Returns undefined if there is none, or GnuPG is not installed. */
+export async function ownKey(ctx: Context, ids: string[] = []): Promise<string | undefined> {
   try {
     const usual =
       process.platform === 'win32' ? join(variable(ctx, 'APPDATA') ?? '', 'gnupg') : join(homedir(), '.gnupg');
     // Running gpg would create this folder.
     if (!existsSync(variable(ctx, 'GNUPGHOME') ?? usual)) return undefined;
-    const { output } = await runGpg(ctx, ['--with-colons', '--list-secret-keys']);
+    const { output } = await runGpg(ctx, ['--with-colons', '--list-secret-keys', '--', ...ids]);
     // Each key is a `sec` line, followed by its `fpr` line. Field 12 has an E if a valid subkey can encrypt.
     const rows = output.split(/\r?\n/).map((line) => line.split(':'));
     const at = rows.findIndex((row) => row[0] === 'sec' && row[11]?.includes('E') && !row[11].includes('D'));

@@ -2,7 +2,7 @@
 
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { readlinkSync } from 'node:fs';
+import { readFileSync, readlinkSync } from 'node:fs';
 import { text } from 'node:stream/consumers';
 import type { Context } from '../../common/context';
 import { variable } from '../../common/context';
@@ -32,7 +32,7 @@ export class GpgUnavailable extends DevloginError {
 }
 
 export const UNLOCK_HINT =
-  'Run the command on a terminal, and enter the passphrase of your key. gpg-agent then remembers it for a while. Nothing was deleted.';
+  "Run the command again on a terminal, and enter your key's passphrase when GnuPG asks. Nothing was deleted.";
 
 export async function runGpg(ctx: Context, args: string[], input = ''): Promise<GpgResult> {
   const program = findProgram(ctx.env, 'gpg') ?? findProgram(ctx.env, 'gpg2');
@@ -44,7 +44,14 @@ export async function runGpg(ctx: Context, args: string[], input = ''): Promise<
     detached: process.platform !== 'win32',
     windowsHide: true,
   });
-  const stop = (): void => void child.kill();
+  let log = '';
+  child.stderr.setEncoding('utf8').on('data', (more: string) => {
+    log += more;
+  });
+  const stop = (): void => {
+    child.kill('SIGKILL');
+    closePrompt(log);
+  };
   process.once('exit', stop);
   // On a terminal, the notice would be written over the passphrase prompt.
   const notice = setTimeout(
@@ -60,15 +67,15 @@ export async function runGpg(ctx: Context, args: string[], input = ''): Promise<
   });
   try {
     child.stdin.on('error', () => {}).end(input);
-    const finished = Promise.all([text(child.stdout), text(child.stderr), once(child, 'exit')]);
-    const [output, log, [code]] = await Promise.race([finished, timedOut]);
+    const finished = Promise.all([text(child.stdout), once(child, 'close')]);
+    const [output, [code]] = await Promise.race([finished, timedOut]);
     const lines = log.split(/\r?\n/).filter(Boolean);
     const errors = lines.filter((line) => line.startsWith('gpg: ')).slice(-2);
     const message = errors.join('; ').replaceAll('gpg: ', '') || `gpg exited with status ${code}`;
     const status = lines.filter((line) => line.startsWith('[GNUPG:]')).join('\n');
     return { succeeded: code === 0, output, status, message: shorten(message, 200) };
   } catch (error) {
-    child.kill('SIGKILL');
+    stop();
     for (const stream of [child.stdout, child.stderr]) stream.destroy();
     throw error instanceof DevloginError
       ? error
@@ -77,6 +84,17 @@ export async function runGpg(ctx: Context, args: string[], input = ''): Promise<
     clearTimeout(notice);
     clearTimeout(limit);
     process.off('exit', stop);
+  }
+}
+
+/** gpg-agent leaves its passphrase prompt open after gpg has ended, and the prompt would take the shell's input. */
+function closePrompt(log: string): void {
+  const pid = [...log.matchAll(/\] PINENTRY_LAUNCHED (\d+)/g)].at(-1)?.[1];
+  try {
+    // With a forwarded agent, the id is that of a process on another machine.
+    if (pid && readFileSync(`/proc/${pid}/comm`, 'utf8').startsWith('pinentry')) process.kill(Number(pid), 'SIGINT');
+  } catch {
+    // The prompt has closed already, or this system has no /proc.
   }
 }
 

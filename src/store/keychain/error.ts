@@ -4,11 +4,12 @@ import { loginAgain } from '../../common/login-command';
 
 const PLATFORMS: Partial<Record<NodeJS.Platform, { name: string; advice: string }>> = {
   darwin: { name: 'the macOS Keychain', advice: 'Allow the prompt, or over SSH run `security unlock-keychain`.' },
-  win32: { name: 'Windows Credential Manager', advice: 'Use a desktop session: it is closed to SSH logins.' },
+  win32: { name: 'Windows Credential Manager', advice: 'It is not available over SSH. Use a desktop session.' },
 };
 const { name, advice: ADVICE } = PLATFORMS[process.platform] ?? {
   name: 'the Secret Service keychain',
-  advice: 'Start and unlock GNOME Keyring, KDE Wallet or KeePassXC; SSH, WSL and containers often have none.',
+  advice:
+    'Start and unlock GNOME Keyring, KDE Wallet or KeePassXC. SSH sessions, WSL and containers often have no keychain.',
 };
 
 export const KEYCHAIN = name;

@@ -54,7 +54,7 @@ export async function withLock<T>(
   throw new DevloginError(
     'store',
     `Gave up after ${duration(WAIT_MS)}: another devlogin process holds the lock on ${lock.subject}.`,
-    'Try again. If it lasts, resume or end that process; it may be suspended.',
+    'Try again. If it happens again, that process may be suspended: resume it or end it.',
   );
 }
 
