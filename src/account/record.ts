@@ -109,7 +109,7 @@ function parseVersioned(text: string, place: string, profile: Profile): Json {
   const { version, ...record } = parseObject(text) ?? {};
   if (typeof version === 'number' && version > NEWEST_VERSION) {
     const message = `The login in ${place} has format version ${version}, which is newer than this devlogin reads.`;
-    throw new DevloginError('store', message, 'Upgrade devlogin. The login was left as it is.');
+    throw new DevloginError('store', message, 'Upgrade devlogin. The login has not been changed.');
   }
   if (version !== 1 && version !== 2) throw new DamagedRecord(place, profile);
   return record;

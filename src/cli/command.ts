@@ -69,6 +69,8 @@ interface Description {
   usage?: string;
   operands?: Operand[];
   examples: string[];
+  /** The flags that `-h` shows, for a command that has too many for one screen. */
+  commonFlags?: string[];
   subcommands?: Record<string, Command>;
 }
 
@@ -83,7 +85,7 @@ export interface Invocation extends Arguments {
 }
 
 const COMMON_FLAGS: Flags = {
-  profile: { short: 'p', value: 'name', help: "the profile: its name, or its API's URL" },
+  profile: { short: 'p', value: 'name', help: "the profile to use: its name, or its API's URL" },
   verbose: { help: 'log each request on stderr' },
 };
 

@@ -3,6 +3,7 @@ import type { Context } from '../common/context';
 import { DevloginError, messageOf, systemCode } from '../common/errors';
 import { printable } from '../common/text';
 import { createSignals, type Signals } from './signals';
+import { wrap } from './wrap';
 
 /** The context, with what only commands may use. */
 export interface Cli extends Context {
@@ -39,7 +40,10 @@ export function createCli(env: NodeJS.ProcessEnv): Cli {
     stdin: () => process.stdin,
     stdout: () => tolerant(process.stdout),
     print: (line) => writeOut(`${line}\n`),
-    say: (line) => tolerant(process.stderr).write(`${line}\n`),
+    say(line) {
+      const { isTTY, columns } = process.stderr;
+      tolerant(process.stderr).write(`${isTTY && columns ? wrap(line, columns) : line}\n`);
+    },
     warn(message) {
       if (!warned.has(message)) cli.say(`warning: ${printable(message)}`);
       warned.add(message);

@@ -26,10 +26,10 @@ export function maskInCi(cli: Cli, token: Token): void {
 export function assertBearer({ dpopKey }: Token): void {
   if (!dpopKey) return;
   const hint =
-    'Use `devlogin exec --proxy` or `devlogin proxy`, which add one; or `devlogin token --format header --url URL`.';
+    'Use `devlogin api` or `devlogin exec --proxy`, which add the proof. For one request, use `devlogin token --format header --url URL`.';
   throw new DevloginError(
     'usage',
-    'The token is bound to a key (DPoP), and is useless without a proof for each request.',
+    'The token is bound to a key (DPoP), so each request needs a proof that this output cannot include.',
     hint,
   );
 }

@@ -3,6 +3,8 @@ import type { Cli } from './context';
 
 export function warnIfVariableOverridesLogin(cli: Cli): void {
   if (variableOverridesLogin(cli)) {
-    cli.warn(`${TOKEN_VARIABLE} is set, and hides the stored login from token, whoami and exec until you unset it.`);
+    cli.warn(
+      `${TOKEN_VARIABLE} is set, and hides the stored login from token, whoami, api and exec until you unset it.`,
+    );
   }
 }

@@ -1,6 +1,6 @@
 // Reads any command line with commander, which also prints the help and explains mistakes.
 
-import { Argument, CommanderError, InvalidArgumentError, Option, Command as Parser } from 'commander';
+import { Argument, CommanderError, Help, InvalidArgumentError, Option, Command as Parser } from 'commander';
 import { version } from '../../package.json';
 import { DevloginError, EXIT_CODES } from '../common/errors';
 import { flagOf } from '../config/settings';
@@ -16,7 +16,7 @@ export async function readWithCommander(cli: Cli, args: string[]): Promise<Invoc
   let invocation: Invocation | undefined;
 
   function declare(parser: Parser, command: Command): void {
-    describe(parser, command);
+    describe(parser, args.includes('-h') && !args.includes('--help') ? withCommonFlags(command) : command);
     parser.hook('preSubcommand', (_parent, subcommand) => {
       current = subcommand;
     });
@@ -29,6 +29,7 @@ export async function readWithCommander(cli: Cli, args: string[]): Promise<Invoc
   }
 
   declare(program, await loadCommands((name) => args.includes(name)));
+  program.addHelpText('after', 'Run `devlogin COMMAND --help` for its flags, or `devlogin --version`.');
   try {
     program.parse(args, { from: 'user' });
   } catch (error) {
@@ -45,7 +46,8 @@ function createProgram(cli: Cli): Parser {
   return new Parser('devlogin')
     .version(version, '-V, --version', 'print the version')
     .helpOption('-h, --help', 'show this help')
-    .helpCommand('help [command]', "show a command's help")
+    .usage('[--profile NAME] [--verbose] COMMAND')
+    .addHelpCommand(new Parser('help').argument('[command]'))
     .enablePositionalOptions()
     .exitOverride()
     .configureOutput({
@@ -56,9 +58,29 @@ function createProgram(cli: Cli): Parser {
       getOutHasColors: () => false,
     })
     .configureHelp({
+      // The top level's help must fit 24 lines, so it names its flags in the usage line, and leaves out `help`.
+      visibleOptions: (command) => (command.parent ? new Help().visibleOptions(command) : []),
+      visibleCommands: (command) => [...command.commands],
+      optionDescription: ({ description, argChoices }) =>
+        argChoices ? `${description} (${argChoices.join(', ')})` : description,
       subcommandTerm: (command) => command.name(),
       commandDescription: (command) => asSentence(command.description() || command.summary()),
     });
+}
+
+function withCommonFlags(command: Command): Command {
+  const { commonFlags, flags, examples, description } = command;
+  if (!commonFlags) return command;
+  const shown = Object.entries(flags).map(([name, flag]) => [
+    name,
+    { ...flag, group: undefined, hidden: !commonFlags.includes(name) },
+  ]);
+  return {
+    ...command,
+    flags: Object.fromEntries(shown),
+    examples: examples.slice(0, 2),
+    description: `${description} --help lists all flags.`,
+  };
 }
 
 function describe(
@@ -97,7 +119,7 @@ function optionsFor(name: string, flag: Flag): Option[] {
       return [...earlier, text];
     });
   }
-  return negation ? [option, new Option(`--no-${flagOf(name).slice(2)}`, negation)] : [option];
+  return negation ? [option, new Option(`--no-${flagOf(name).slice(2)}`, negation).hideHelp(hidden)] : [option];
 }
 
 /** The values of a flag that was also given before the command's name come last, so they take precedence. */

@@ -10,7 +10,7 @@ export function report(cli: Cli, error: unknown): number {
       : new DevloginError(
           'failed',
           `Unexpected failure: ${messageOf(error)}`,
-          'Run it again with --verbose, and report that output.',
+          'This is a bug in devlogin. Run the command again with --verbose, and report the output in the issue tracker of the repository that you installed devlogin from.',
         );
   cli.say(`error: ${printable(message)}\nhint: ${printable(hint)}`);
   // Only the frames: an error's cause and fields may hold tokens.

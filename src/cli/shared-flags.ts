@@ -12,36 +12,39 @@ import type { Flag } from './command';
 
 export const SETTING_FLAGS: Record<SettingName, Flag> = {
   issuer: { value: 'url', help: "the provider's URL" },
-  clientId: { value: 'id', help: 'the id of the app registered there' },
-  provider: { value: 'name', help: 'a preset, if it is not detected' },
-  flow: { value: 'name', help: 'how to sign in; device unless set', suggestions: FLOWS },
-  scope: { value: 'scopes', help: 'scopes to ask for; repeats', repeats: true },
-  noDefaultScopes: { help: 'ask only for the scopes in --scope' },
+  clientId: { value: 'id', help: 'the id of your application at the provider' },
+  provider: { value: 'name', help: "the provider's preset, if it is not detected" },
+  flow: { value: 'name', help: 'the OAuth flow; the default is device', suggestions: FLOWS },
+  scope: { value: 'scopes', help: 'the scopes to request; repeatable', repeats: true },
+  noDefaultScopes: { help: 'request only the scopes in --scope' },
   audience: { value: 'api', help: 'the API that the token is for' },
-  resource: { value: 'url', help: 'the same, by RFC 8707; repeats', repeats: true },
-  apiUrl: { value: 'url', help: 'the API that the proxy serves' },
-  param: { value: 'key=value', help: 'add to the first request; repeats', repeats: true },
-  store: { value: 'name', help: 'where tokens are kept', suggestions: STORES },
-  gpgKey: { value: 'id', help: 'with --store gpg, the key to encrypt to; repeats', repeats: true },
-  discoveryUrl: { value: 'url', help: 'where the discovery document is' },
-  deviceEndpoint: { value: 'url', help: 'overrides discovery' },
-  tokenEndpoint: { value: 'url', help: 'overrides discovery' },
-  authorizationEndpoint: { value: 'url', help: 'overrides discovery' },
-  userinfoEndpoint: { value: 'url', help: 'overrides discovery' },
-  revocationEndpoint: { value: 'url', help: 'overrides discovery' },
+  resource: { value: 'url', help: 'the API, as an RFC 8707 resource; repeatable', repeats: true },
+  apiUrl: { value: 'url', help: 'the URL of the API that this login is for' },
+  param: { value: 'key=value', help: 'an extra request parameter; repeatable', repeats: true },
+  store: { value: 'name', help: 'where to store the tokens', suggestions: STORES },
+  gpgKey: { value: 'id', help: 'with --store gpg, the key to encrypt to; repeatable', repeats: true },
+  discoveryUrl: { value: 'url', help: 'the URL of the discovery document' },
+  deviceEndpoint: { value: 'url', help: 'use this URL instead of the discovered one' },
+  tokenEndpoint: { value: 'url', help: 'use this URL instead of the discovered one' },
+  authorizationEndpoint: { value: 'url', help: 'use this URL instead of the discovered one' },
+  userinfoEndpoint: { value: 'url', help: 'use this URL instead of the discovered one' },
+  revocationEndpoint: { value: 'url', help: 'use this URL instead of the discovered one' },
   redirectUri: { value: 'url', help: 'the redirect URI of the browser flow' },
   par: { help: 'use pushed authorization requests in the browser flow' },
-  clientAuth: { value: 'method', help: 'how the client proves who it is', suggestions: CLIENT_AUTHS },
+  clientAuth: { value: 'method', help: 'the client authentication method', suggestions: CLIENT_AUTHS },
   clientKey: { value: 'file', help: "the client's private key, PEM or JWK" },
-  clientAssertionFile: { value: 'file', help: 'a JWT that stands for the client' },
-  assertionAudience: { value: 'value', help: 'issuer, token-endpoint, called-endpoint, or the audience itself' },
-  subjectTokenFile: { value: 'file', help: 'what the exchange flows present' },
-  subjectTokenType: { value: 'urn', help: "that token's type, if not a JWT" },
+  clientAssertionFile: { value: 'file', help: 'a JWT that authenticates the client' },
+  assertionAudience: {
+    value: 'value',
+    help: "the assertion's audience: issuer, token-endpoint, called-endpoint, or any value",
+  },
+  subjectTokenFile: { value: 'file', help: 'the token to exchange' },
+  subjectTokenType: { value: 'urn', help: "the subject token's type, if it is not a JWT" },
   dpop: { help: 'bind the tokens to a key (DPoP)' },
   caFile: { value: 'file', help: 'more root certificates to trust' },
   tlsCert: { value: 'file', help: 'a client certificate, as PEM' },
   tlsKey: { value: 'file', help: "that certificate's key, if it is in another file" },
-  gitHost: { value: 'host', help: 'a host whose git may use it; repeats', repeats: true },
+  gitHost: { value: 'host', help: 'a git host that may get the token; repeatable', repeats: true },
 };
 
 const TARGET: SettingName[] = ['scope', 'audience', 'resource'];
@@ -63,10 +66,10 @@ export const IGNORE_ENV_FLAG = { ignoreEnv: { help: "don't use AGENT_TOKEN" } } 
 
 /** The flags that choose a token. */
 export const TOKEN_FLAGS = {
-  idToken: { help: 'the ID token, not the access token', conflicts: TARGET },
+  idToken: { help: 'use the ID token, not the access token', conflicts: TARGET },
   minTtl: {
     value: 'duration',
-    help: 'refresh unless this much is left, as in 10m',
+    help: 'refresh if less time is left, as in 10m',
     parse: (text: string) => parseDuration('--min-ttl', text),
   },
   ...IGNORE_ENV_FLAG,
@@ -76,7 +79,7 @@ export const TOKEN_FLAGS = {
 /** The flags of `proxy` and `exec --proxy`. */
 export const PROXY_FLAGS = {
   ...settingFlags(['apiUrl']),
-  allow: { value: 'rule', help: 'allow only these, as in "GET /v1/*"; repeats', repeats: true },
+  allow: { value: 'rule', help: 'allow only these requests, as in "GET /v1/*"; repeatable', repeats: true },
   socket: { value: 'file', help: 'listen on this Unix socket too' },
 } as const;
 

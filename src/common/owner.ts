@@ -1,8 +1,10 @@
 // Handles the case where root works in another user's config folder, for example under `sudo -E`.
+
 import { lchownSync, lstatSync, readdirSync, type Stats, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { systemCode } from './errors';
 import { nearestExisting, readIfPresent, realPath } from './files';
+import { shellWord } from './shell';
 
 /**
  * Runs synchronous file operations in `folder`. If the process is root, they run as the folder's owner. New files then
@@ -62,7 +64,7 @@ export function ownershipHint(error: unknown, folder: string, path: string): str
   ) {
     const uid = tryLstat(current)?.uid ?? currentUid;
     if (uid !== currentUid)
-      return `${current} belongs to ${userName(uid)}. Take it back: sudo chown -R ${currentUid} '${folder.replaceAll("'", "'\\''")}'`;
+      return `${current} belongs to ${userName(uid)}. To take it back, run \`sudo chown -R ${currentUid} ${shellWord(folder)}\`.`;
   }
   return undefined;
 }

@@ -64,7 +64,7 @@ function readConfigText(folder: string, path: string): string {
     // The home folder of a service account is often /dev/null.
     if (systemCode(error) === 'ENOTDIR') return '';
     const hint =
-      ownershipHint(error, folder, path) ?? 'Mend or replace it, or set DEVLOGIN_CONFIG_DIR to another folder.';
+      ownershipHint(error, folder, path) ?? 'Fix or replace it, or set DEVLOGIN_CONFIG_DIR to another folder.';
     throw new DevloginError('usage', `Can't read ${path}: ${messageOf(error)}.`, hint);
   }
   const invalidByteAt = text.indexOf('\ufffd');

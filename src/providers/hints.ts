@@ -7,7 +7,8 @@ const CHECK_CLIENT_AUTH =
   'If the client is confidential, check its secret or key, --client-auth and --assertion-audience.';
 const NOT_ALLOWED = /^(unauthorized_client|unsupported_(grant|response)_type)/;
 const NO_SUCH_ENDPOINT = /^HTTP 40[45]/;
-const CHECK_ADDRESS = 'Nothing answers at that address. Check the issuer, --provider and any endpoint given.';
+const CHECK_ADDRESS =
+  'There is no such endpoint at that URL. Check the issuer, --provider and any endpoint that you have set.';
 
 /**
  * Hints for the error codes of RFC 6749 and its extensions, at any provider. Providers use each code for several
@@ -22,7 +23,7 @@ const STANDARD_HINTS: Hint[] = [
   ],
   [
     /^(invalid_(grant|request)|access_denied)/,
-    'Have the provider trust the subject "{sub}" of that issuer. Check that the token is current, its audience (--assertion-audience) and --subject-token-type.',
+    'Configure the provider to trust the subject "{sub}" of that issuer. Check that the token is current, its audience (--assertion-audience) and --subject-token-type.',
     'token-exchange',
     'jwt-bearer',
   ],

@@ -3,7 +3,7 @@ import type { Preset } from './preset';
 const BETTER_AUTH_SESSION = {
   json: true,
   revocation: { by: 'sign-out' },
-  refreshAdvice: 'Its sessions have none; log in again when this one ends.',
+  refreshAdvice: 'Better Auth sessions have no refresh token. Log in again when this one ends.',
 } as const;
 
 const FIXED_PORT = { redirectUri: 'http://127.0.0.1:8400/callback' };
@@ -363,7 +363,7 @@ export const PRESETS: Preset[] = [
     matches: /^https:\/\/([^/]+\.)?vouch\.sh(\/|$)/,
     issuer: 'https://us.vouch.sh',
     scopes: ['openid', 'email'],
-    refreshAdvice: 'Vouch issues none; log in again when this token ends.',
+    refreshAdvice: 'Vouch issues no refresh tokens. Log in again when this token expires.',
   },
   {
     name: 'agents-hot',
@@ -374,7 +374,7 @@ export const PRESETS: Preset[] = [
     scopes: [],
     json: true,
     anonymous: 'client-info',
-    refreshAdvice: 'Agents Hot issues none.',
+    refreshAdvice: 'Agents Hot issues no refresh tokens.',
   },
   {
     name: 'skillett',
@@ -385,6 +385,6 @@ export const PRESETS: Preset[] = [
     scopes: [],
     json: true,
     anonymous: 'empty',
-    refreshAdvice: 'Skillett issues API keys, which have none.',
+    refreshAdvice: 'Skillett issues API keys, which are not refreshed.',
   },
 ];

@@ -93,5 +93,5 @@ function readRule(text: string): Rule {
   if (method && path) return { method: method.toUpperCase(), path: comparable(path), anyRest: star !== undefined };
   const hint =
     'Write it as --allow "GET /v1/issues/*", in double quotes: a method or *, and a path from the root. Only a final * is a wildcard.';
-  throw new DevloginError('usage', `"${text}" is not a rule.`, hint);
+  throw new DevloginError('usage', `"${text}" is not a rule for --allow.`, hint);
 }

@@ -34,7 +34,7 @@ export function keepRefreshing(
         await refresh();
       } catch (error) {
         const hint = error instanceof DevloginError ? ` ${error.hint}` : '';
-        if (!warned) ctx.warn(`Can't renew ${subject}; still trying. ${messageOf(error)}${hint}`);
+        if (!warned) ctx.warn(`Can't refresh ${subject}, and will keep trying. ${messageOf(error)}${hint}`);
         warned = true;
       }
       if (isDue()) await pause(retry);

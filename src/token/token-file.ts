@@ -25,7 +25,7 @@ export function keepFresh(ctx: Context, source: TokenSource, first: Token, onTok
   process.once('exit', () => removeTokenFile(ctx, folder, path));
   replaceFile(path, first.value);
   if (source.kind === 'variable' && !source.execInfo?.file) {
-    ctx.warn(`The token comes from ${TOKEN_VARIABLE}, so --keep-fresh can't renew it.`);
+    ctx.warn(`The token comes from ${TOKEN_VARIABLE}, so --keep-fresh can't refresh it.`);
     return { path, close: async () => {} };
   }
 

@@ -5,7 +5,7 @@ import jsQR from 'jsqr';
 import { expect, test } from 'vitest';
 import { cellsOf } from '../../scripts/lib/screen.mjs';
 import { needsLinux, sandbox, skip } from '../support/sandbox';
-import { simulate } from '../support/simulation';
+import { refuse, simulate } from '../support/simulation';
 import { terminal } from '../support/terminal';
 
 async function waitingScreen(context, { flags = [], device, ...options } = {}) {
@@ -195,4 +195,19 @@ test('under exec the child has the terminal, and gets Ctrl-C once', async (conte
   await tty.shows('interrupt 1');
   tty.type('done');
   await tty.shows('[exit 41]');
+});
+
+test('an error wraps at word boundaries, and its command stays whole', async (context) => {
+  const { box, sim } = await simulate();
+  sim.next(
+    'poll',
+    refuse('access_denied', 'The administrator of this organization has not approved the application yet'),
+  );
+  const command = ['devlogin', ...sim.login, '--scope', 'a-long-scope-that-makes-the-command-longer-than-a-line'].join(
+    ' ',
+  );
+  const tty = terminal(context, box, command);
+  await tty.shows('[exit 3]');
+  expect(tty.screen()).toContain('The administrator of this\norganization has not approved');
+  expect(tty.screen('-J').split('\n')).toContain(`  ${command}`);
 });

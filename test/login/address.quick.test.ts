@@ -98,13 +98,13 @@ test.for([
     'a plain HTTP issuer',
     { metadata: () => ({ authorization_servers: ['http://id.example'] }) },
     1,
-    /not an HTTPS address/,
+    /not an HTTPS URL/,
   ],
   [
     'a file as its metadata',
     { challenge: () => 'Bearer resource_metadata="file:///etc/passwd"' },
     1,
-    /not an HTTPS address/,
+    /not an HTTPS URL/,
   ],
   ['an escape in a scope', { metadata: () => ({ scopes_supported: ['a\x1b[2J'] }) }, 1, /"a \[2J" is not a scope/],
   [

@@ -191,12 +191,9 @@ test('a wrong or partial paste says what was expected, and the right one still f
     [changed({ code, state, iss: 'https://evil.example' }), 1],
     [changed({ code: code.slice(0, 9), state, iss }), 1],
   ]) {
-    const { stderr } = await box.fails(
-      'login --resume',
-      status,
-      /hint: Paste the whole address.*127.0.0.1:\d+.callback/,
-      { input },
-    );
+    const { stderr } = await box.fails('login --resume', status, /hint: Paste the whole URL.*127.0.0.1:\d+.callback/, {
+      input,
+    });
     expect(stderr).not.toContain(code);
   }
   await box.fails('login --resume', 7, /pipe the URL/);
@@ -223,10 +220,10 @@ test.for(['pasted', 'redirected'])(
   async (how, context) => {
     const [box, provider] = [sandbox(), await realProvider()];
     const tty = terminal(context, box, `devlogin login --issuer ${provider.issuer} --client-id cli --flow browser`);
-    await tty.shows('Address:');
+    await tty.shows('Redirect URL:');
     const address = await approve(/http\S+/.exec(tty.screen('-J', '-S', '-'))[0], 'demo', { remote: true });
     tty.type('nonsense');
-    await tty.shows(/not the address[\s\S]*Address:/);
+    await tty.shows(/not the URL[\s\S]*Redirect URL:/);
     if (how === 'pasted') tty.type(address);
     else await fetch(address);
     await tty.shows(/\nLogged in as Demo User.*\n\[exit 0\]/);

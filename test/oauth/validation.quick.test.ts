@@ -58,7 +58,7 @@ test.for(['device_authorization_endpoint', 'token_endpoint', 'userinfo_endpoint'
   'a plain HTTP %s is refused before any code is asked for',
   async (key) => {
     const { box, sim } = await simulate({ document: () => ({ [key]: 'http://id.example/x' }) });
-    await box.fails(sim.login, 1, /plain HTTP address http:..id.example.x/);
+    await box.fails(sim.login, 1, /plain HTTP URL http:..id.example.x/);
     expect(sim.sent('device')).toEqual([]);
   },
 );

@@ -21,7 +21,7 @@ const RESERVED_HEADERS = ['authorization', 'dpop', 'host', 'content-length', 'tr
 
 const FLAGS = {
   method: { short: 'X', value: 'name', help: 'the HTTP method; GET, or POST with --data' },
-  header: { short: 'H', value: 'line', help: 'add a header, as in "Accept: text/csv"; repeats', repeats: true },
+  header: { short: 'H', value: 'line', help: 'add a header, as in "Accept: text/csv"; repeatable', repeats: true },
   data: { short: 'd', value: 'text', help: 'the body: text, @FILE, or @- for stdin', repeats: true },
   include: { short: 'i', help: "print the response's status and headers too" },
   ...settingFlags(['apiUrl']),
@@ -150,5 +150,9 @@ function hintFor(status: number, source: TokenSource): string {
     return 'The API does not accept the token. Check its audience with `devlogin token --format claims`, or log in again.';
   if (status === 403)
     return 'The token may lack a scope. Add -i to see which one the API asks for, and log in with that --scope.';
-  return "The response's body is on stdout. Add -i to see its headers.";
+  // nginx uses these statuses for a missing or rejected client certificate.
+  const certificate = [400, 495, 496].includes(status)
+    ? ' If it asks for a client certificate, give one with --tls-cert.'
+    : '';
+  return `The response's body is on stdout. Add -i to see its headers.${certificate}`;
 }

@@ -9,6 +9,7 @@ import { defineCommand } from '../command';
 import type { Cli } from '../context';
 import { jsonLine } from '../format';
 import { settingFlags } from '../shared-flags';
+import { wrap } from '../wrap';
 
 export const doctor = defineCommand({
   description: 'Check the config, store, proxy, TLS, discovery, grant, clock and login. The output is safe to share.',
@@ -29,9 +30,15 @@ async function printChecks(cli: Cli, options: Selection & { json?: boolean }): P
   if (options.json) return cli.print(jsonLine({ ok, version, node: process.versions.node, platform, checks }));
   cli.print(`devlogin ${version}, Node ${process.versions.node}, ${platform}\n`);
   for (const { name, status, detail, fix } of checks) {
-    cli.print(`${(status === 'fail' ? 'FAIL' : status).padEnd(4)}  ${name.padEnd(9)}  ${detail}`);
-    if (fix) cli.print(`${'fix:'.padStart(15)}  ${fix}`);
+    cli.print(`${(status === 'fail' ? 'FAIL' : status).padEnd(4)}  ${name.padEnd(9)}  ${inLastColumn(cli, detail)}`);
+    if (fix) cli.print(`${'fix:'.padStart(15)}  ${inLastColumn(cli, fix)}`);
   }
+}
+
+function inLastColumn(cli: Cli, text: string): string {
+  const indent = ' '.repeat(17);
+  const { isTTY, columns } = cli.stdout();
+  return isTTY && columns > 40 ? wrap(text, columns - indent.length).replaceAll('\n', `\n${indent}`) : text;
 }
 
 /** The home folder usually holds the user's name. */

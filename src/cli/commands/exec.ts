@@ -11,13 +11,13 @@ import { assertBearer, getToken, maskInCi } from '../get-token';
 import { DEPLOY_EXAMPLE, PROXY_FLAGS, TOKEN_FLAGS } from '../shared-flags';
 
 const FLAGS = {
-  env: { value: 'name', help: 'set this variable instead; repeats', repeats: true },
-  urlEnv: { value: 'name', help: "put the API's URL in this variable, not AGENT_API_URL; repeats", repeats: true },
-  keepFresh: { help: 'also keep a valid token in $AGENT_TOKEN_FILE' },
-  fileEnv: { value: 'name', help: "the same, with the file's path in this too; repeats", repeats: true },
+  env: { value: 'name', help: 'put the token in this variable, not AGENT_TOKEN; repeatable', repeats: true },
+  urlEnv: { value: 'name', help: "put the API's URL in this variable, not AGENT_API_URL; repeatable", repeats: true },
+  keepFresh: { help: 'keep a valid token in the file AGENT_TOKEN_FILE' },
+  fileEnv: { value: 'name', help: '--keep-fresh, with the path in this variable too; repeatable', repeats: true },
   ...TOKEN_FLAGS,
-  ...inGroup('Without showing it the token:', {
-    proxy: { help: 'give it a proxy in AGENT_API_URL, and only a key', conflicts: ['keepFresh', 'fileEnv'] },
+  ...inGroup('Keeping the token from the command:', {
+    proxy: { help: 'give the command a local proxy and a key instead', conflicts: ['keepFresh', 'fileEnv'] },
     ...PROXY_FLAGS,
   }),
 } as const;
@@ -31,7 +31,7 @@ interface Prepared {
 }
 
 export const exec = defineCommand({
-  description: 'Run a command with a valid token in AGENT_TOKEN. No shell comes between.',
+  description: 'Run a command with a valid token in AGENT_TOKEN. The command is started directly, without a shell.',
   usage: '[options] -- <command...>',
   operands: [{ name: 'command', required: true, rest: true }],
   flags: FLAGS,
@@ -59,7 +59,7 @@ async function runCommand(cli: Cli, options: ExecOptions, command: string[]): Pr
     throw new DevloginError(
       'usage',
       '--allow and --socket need --proxy.',
-      'Add --proxy: without it, the command holds the token itself.',
+      'Add --proxy. Without it, the command gets the token itself, and its requests cannot be limited.',
     );
   }
   const { env, close } = await (options.proxy ? prepareProxy : prepareToken)(cli, names, options);

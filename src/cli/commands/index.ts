@@ -1,5 +1,5 @@
 import { type Command, defineCommand } from '../command';
-import { DEPLOY_EXAMPLE, FIRST_LOGIN } from '../shared-flags';
+import { FIRST_LOGIN } from '../shared-flags';
 import { exec } from './exec';
 import { token } from './token';
 import { whoami } from './whoami';
@@ -14,9 +14,9 @@ const COMMANDS: [name: string, summary: string, load: () => Promise<Command>][] 
   ['refresh', 'refresh the token now', async () => (await import('./refresh')).refresh],
   ['logout', 'revoke and delete the tokens', async () => (await import('./logout')).logout],
   ['exec', 'run a command with AGENT_TOKEN set', async () => exec],
-  ['proxy', 'serve an API on loopback, adding the token', async () => (await import('./proxy')).proxy],
+  ['proxy', 'run a local proxy that adds the token to requests', async () => (await import('./proxy')).proxy],
   ['profile', 'list, change and remove profiles', async () => (await import('./profile')).profile],
-  ['doctor', 'check the set-up and name each fix', async () => (await import('./doctor')).doctor],
+  ['doctor', 'check the set-up, and suggest fixes', async () => (await import('./doctor')).doctor],
   ['git-credential', "act as git's credential helper", async () => (await import('./git-credential')).gitCredential],
   [
     'completion',
@@ -32,8 +32,8 @@ export async function loadCommands(wanted: (name: string) => boolean = () => tru
     subcommands[name] = { ...(wanted(name) ? await load() : { flags: {}, examples: [] }), summary };
   }
   return defineCommand({
-    description: 'Sign in to any OAuth 2.0 provider, and hand valid tokens to scripts.',
-    examples: ['devlogin login https://api.example.com', FIRST_LOGIN, 'devlogin token', DEPLOY_EXAMPLE],
+    description: 'Sign in to any OAuth 2.0 provider, and get valid tokens for scripts.',
+    examples: ['devlogin login https://api.example.com', FIRST_LOGIN],
     subcommands,
   });
 }

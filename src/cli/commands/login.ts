@@ -59,10 +59,10 @@ const FLAGS = {
   ...settingFlags(MAIN_SETTINGS),
   ...inGroup('For agents and scripts:', {
     noWait: { help: 'show the URL and the code, and exit', conflicts: ['resume', 'timeout', 'withToken'] },
-    resume: { help: 'finish a login begun with --no-wait', conflicts: ['withToken', 'clientSecretFile'] },
+    resume: { help: 'finish a login that --no-wait started', conflicts: ['withToken', 'clientSecretFile'] },
     timeout: {
       value: 'duration',
-      help: 'exit 7 if still waiting after this',
+      help: 'exit 7 if it is not approved in this time',
       parse: (text: string) => parseDuration('--timeout', text),
       conflicts: ['withToken'],
     },
@@ -70,7 +70,7 @@ const FLAGS = {
     json: { help: 'print each event as a line of JSON' },
     withToken: { help: 'store a token read from stdin' },
   }),
-  ...inGroup('The screen:', {
+  ...inGroup('Display:', {
     noBrowser: { help: "don't open a browser" },
     qr: { help: 'show the QR code even where it does not fit', negation: "don't show the QR code" },
   }),
@@ -91,9 +91,10 @@ type LoginOptions = Options<typeof FLAGS>;
 
 export const login = defineCommand({
   description:
-    "Sign in, store the tokens, and save the settings as a profile. Give an API's address, or an issuer and a client id. Run it bare to reuse the profile.",
+    "Sign in, and save the settings as a profile. Give an API's URL, or an issuer and a client id. With neither, the profile's settings are used.",
   operands: [{ name: 'url' }],
   flags: FLAGS,
+  commonFlags: ['issuer', 'clientId', 'scope', 'store', 'flow', 'audience', 'noWait', 'ifNeeded', 'profile'],
   examples: [
     'devlogin login https://mcp.example.com/mcp',
     FIRST_LOGIN,

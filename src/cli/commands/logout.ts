@@ -15,7 +15,7 @@ import { CONNECTION, settingFlags, URL_OPERAND, withUrl } from '../shared-flags'
 
 const FLAGS = {
   all: { help: 'log out of every profile' },
-  noRevoke: { help: "don't tell the provider" },
+  noRevoke: { help: "don't revoke the tokens at the provider" },
   ...settingFlags([], CONNECTION),
 } as const;
 

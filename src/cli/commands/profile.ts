@@ -65,7 +65,7 @@ export const profile = defineCommand({
     remove: defineCommand({
       summary: 'log a profile out and delete its settings',
       operands: [{ name: 'profile', required: true }],
-      flags: { noRevoke: { help: "don't tell the provider" }, ...LIST_AFTERWARDS },
+      flags: { noRevoke: { help: "don't revoke the tokens at the provider" }, ...LIST_AFTERWARDS },
       examples: ['devlogin profile remove old-job'],
       run: remove,
     }),
@@ -90,7 +90,7 @@ async function list(cli: Cli, options: { json?: boolean; names?: boolean }): Pro
     }),
   );
   if (options.json) return cli.print(jsonLine(profiles));
-  if (names.length === 0) return cli.say('There are no profiles yet. `devlogin login` makes one.');
+  if (names.length === 0) return cli.say('There are no profiles yet. `devlogin login` creates one.');
   const rows = profiles.map((each) => [
     each.default ? '*' : '',
     each.name,
@@ -106,7 +106,7 @@ async function use(cli: Cli, options: { json?: boolean }, [typed = '']: string[]
   await useProfile(cli, name);
   cli.say(`The default profile is now "${name}".`);
   if ((variable(cli, 'DEVLOGIN_PROFILE') ?? name) !== name)
-    cli.warn('DEVLOGIN_PROFILE is set, and outranks the default.');
+    cli.warn('DEVLOGIN_PROFILE is set, and takes precedence over the default profile.');
   if (options.json) await list(cli, options);
 }
 

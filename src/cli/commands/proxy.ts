@@ -6,11 +6,12 @@ import { jsonLine } from '../format';
 import { PROXY_FLAGS, TOKEN_FLAGS } from '../shared-flags';
 
 export const proxy = defineCommand({
-  description: 'Forward requests to one API with a valid token, until stopped. Callers hold only a throwaway key.',
+  description:
+    'Forward requests to one API with a valid token, until stopped. Its callers get a throwaway key instead of the token.',
   flags: {
     ...PROXY_FLAGS,
-    port: { value: 'number', help: 'the port on 127.0.0.1; a free one unless set', parse: parsePort },
-    keyFile: { value: 'file', help: 'keep the key here, made if absent' },
+    port: { value: 'number', help: 'the port on 127.0.0.1; the default is any free port', parse: parsePort },
+    keyFile: { value: 'file', help: 'read the key from this file, or create it' },
     json: { help: 'print the url, key and socket as JSON' },
     ...TOKEN_FLAGS,
   },

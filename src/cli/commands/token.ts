@@ -20,12 +20,12 @@ import { TOKEN_FLAGS, URL_OPERAND, withUrl } from '../shared-flags';
 const FLAGS = {
   format: {
     value: 'name',
-    help: 'how to print it',
+    help: 'the output format',
     choices: ['raw', 'json', 'header', 'header-json', 'env', 'kubectl', 'claims'],
   },
   json: { help: 'the same as --format json', conflicts: ['format'] },
-  url: { value: 'url', help: "with a header format: the request's URL" },
-  method: { value: 'name', help: "that request's method; GET unless set" },
+  url: { value: 'url', help: "the request's URL, for a header format" },
+  method: { value: 'name', help: "the request's method; the default is GET" },
   ...TOKEN_FLAGS,
 } as const;
 
@@ -124,7 +124,7 @@ function execCredential({ value, expiresAt }: Token, cli: Cli): string {
   const apiVersion = info ? known.find((each) => each === parseObject(info)?.apiVersion) : known[0];
   if (!apiVersion) {
     const hint = `Set the kubeconfig's exec apiVersion to ${known[0]}.`;
-    throw new DevloginError('usage', 'KUBERNETES_EXEC_INFO names no apiVersion that devlogin speaks.', hint);
+    throw new DevloginError('usage', 'KUBERNETES_EXEC_INFO names no apiVersion that devlogin supports.', hint);
   }
   return JSON.stringify({
     apiVersion,

@@ -9,7 +9,7 @@ import { identityJson, identityText } from '../terminal/identity-view';
 
 export const whoami = defineCommand({
   flags: {
-    check: { help: 'ask the provider whether the login still holds' },
+    check: { help: 'check with the provider that the login is still valid' },
     json: { help: 'print JSON' },
     ...IGNORE_ENV_FLAG,
     ...settingFlags([], CONNECTION),

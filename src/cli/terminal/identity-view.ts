@@ -18,14 +18,14 @@ export function identityText(identity: Identity, now: number): string {
     ['Issuer', identity.issuer],
     ['Profile', identity.profile],
     ['Scopes', identity.scope],
-    ['Expires', `${expiryText(expiresAt, now)}, ${refreshable ? 'refreshes by itself' : "can't be refreshed"}`],
-    ['Kept in', ['file', 'gpg'].includes(identity.source) ? `the file ${identity.place}` : identity.place],
+    ['Expires', `${expiryText(expiresAt, now)}, ${refreshable ? 'refreshed automatically' : "can't be refreshed"}`],
+    ['Stored in', ['file', 'gpg'].includes(identity.source) ? `the file ${identity.place}` : identity.place],
   ];
   return table(rows.filter((row): row is string[] => row[1] !== undefined));
 }
 
 function expiryText(expiresAt: number | undefined, now: number): string {
-  if (expiresAt === undefined) return 'no known time';
+  if (expiresAt === undefined) return 'unknown';
   const span = duration(expiresAt - now);
   return `${isoTime(expiresAt)} (${expiresAt > now ? `in ${span}` : `${span} ago`})`;
 }

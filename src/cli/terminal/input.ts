@@ -50,7 +50,7 @@ export function redirectInput(cli: Cli): RedirectInput {
       async next(stop) {
         try {
           let answer = '';
-          while (answer === '') answer = await prompt(cli, 'Address: ', { stop });
+          while (answer === '') answer = await prompt(cli, 'Redirect URL: ', { stop });
           return answer;
         } catch {
           return undefined;

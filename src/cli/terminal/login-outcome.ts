@@ -34,6 +34,6 @@ export function printLoginResult(
     cli.say('The file is in your roaming profile, which Windows may copy to a server. DEVLOGIN_CONFIG_DIR moves it.');
   }
   if (Object.keys(config.profiles).length > 0 && name !== defaultProfile(config) && !profile.saved) {
-    cli.say(`Use it with --profile ${name}, or make it the default: devlogin profile use ${name}`);
+    cli.say(`Use it with --profile ${name}, or make it the default with \`devlogin profile use ${name}\`.`);
   }
 }

@@ -70,7 +70,7 @@ export async function selectionForUrl(
   const profileUrl = named !== undefined && looksLikeUrl(named) ? parseTypedUrl(named) : undefined;
   if (url === undefined) return profileUrl ? selectionForProfileUrl(cli, profileUrl, options) : { selection: options };
   if (options.withToken || options.flags.apiUrl) {
-    const message = `An address cannot be used with ${options.withToken ? '--with-token' : '--api-url'}.`;
+    const message = `A URL cannot be used with ${options.withToken ? '--with-token' : '--api-url'}.`;
     throw new DevloginError(
       'usage',
       message,
@@ -105,7 +105,7 @@ async function selectionForProfileUrl(
 }
 
 function readApiUrl(url: string): string {
-  return readSettings({ apiUrl: url || ' ' }, () => 'The address', '.').apiUrl ?? '';
+  return readSettings({ apiUrl: url || ' ' }, () => 'The URL', '.').apiUrl ?? '';
 }
 
 async function givenClientSecret(
@@ -130,7 +130,7 @@ function assertFlagsApply(
   { registers, storesPending }: { registers: boolean; storesPending: boolean },
 ): void {
   if (isUnattended(flow) && (register || storesPending)) {
-    const message = `The ${flow} flow needs no person, and a client that the provider already knows.`;
+    const message = `The ${flow} flow has no approval to wait for, and needs a client that the provider already knows.`;
     throw new DevloginError('usage', message, 'Leave out --register, --no-wait and --timeout.');
   }
   if (registers && clientSecretFile) {

@@ -17,24 +17,24 @@ export async function exchangePastedCode(
   text: string,
 ): Promise<TokenResponse> {
   const expected = new URL(request.redirectUri);
-  const hint = `Paste the whole address from the browser's address bar. It starts with ${withoutQuery(expected)}?`;
+  const hint = `Paste the whole URL from the browser's address bar. It starts with ${withoutQuery(expected)}?`;
   const invalidUrl = (cause: string): InvalidRedirectUrl => new InvalidRedirectUrl('usage', cause, hint);
 
   // Browsers hide the scheme, and chat programs add quotes and line breaks.
   const cleaned = text.replace(/\s/g, '').replace(/^["'<`]+|["'>`]+$/g, '');
   const url = webUrl(/^https?:/i.test(cleaned) ? cleaned : `${expected.protocol}//${cleaned}`);
   if (!url || withoutQuery(url) !== withoutQuery(expected))
-    throw invalidUrl('That is not the address that the login ends on.');
+    throw invalidUrl('That is not the URL that the browser was redirected to.');
   const redirectParams = url.searchParams;
   if (redirectParams.get('state') !== request.state)
-    throw invalidUrl("That address is cut short, or is another login's: its state is not this one's.");
+    throw invalidUrl('That URL is incomplete, or belongs to another login: its state parameter does not match.');
   if (!redirectParams.get('code') && !redirectParams.get('error'))
-    throw invalidUrl('That address is cut short: it has no code.');
+    throw invalidUrl('That URL is incomplete: it has no code parameter.');
   try {
     return await exchangeCode(client, request, redirectParams);
   } catch (error) {
     // A truncated code or issuer causes the same error as a wrong one, so the user may paste again.
     if (redirectParams.has('error') || !isError(error, 'failed', 'unavailable')) throw error;
-    throw new InvalidRedirectUrl(error.code, error.message, `${hint} If it was whole: ${error.hint}`);
+    throw new InvalidRedirectUrl(error.code, error.message, `${hint} If it was complete: ${error.hint}`);
   }
 }
