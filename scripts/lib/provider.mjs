@@ -9,10 +9,10 @@ export const API = 'https://api.example.com';
 export const USER_GRANTS = ['urn:ietf:params:oauth:grant-type:device_code', 'authorization_code', 'refresh_token'];
 
 /** It always has the public client `cli`, whose refresh tokens are single-use with reuse detection. */
-export async function startProvider({ clients = [], tokenSeconds = 600, features, configuration } = {}) {
+export async function startProvider({ clients = [], tokenSeconds = 600, features, configuration, port = 0 } = {}) {
   const Provider = await importQuietly();
   const server = createServer();
-  await once(server.listen(0, '127.0.0.1'), 'listening');
+  await once(server.listen(port, '127.0.0.1'), 'listening');
   const issuer = `http://127.0.0.1:${server.address().port}`;
   const day = 86_400;
   const provider = new Provider(issuer, {
@@ -79,7 +79,7 @@ async function importQuietly() {
 }
 
 /**
- * Goes through the provider's own pages as a person would, submitting each form. With `remote`, it is a browser on another
+ * Goes through the provider's own pages as a user would, submitting each form. With `remote`, it is a browser on another
  * machine: it stops before the redirect to the listener, and returns that address.
  */
 export async function approve(url, user = 'demo', { remote = false } = {}) {

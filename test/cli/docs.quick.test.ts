@@ -34,7 +34,7 @@ test.for(commands)(
     const own = (flags) => [...new Set(flags.filter((flag) => !shared.includes(flag)))].sort();
     expect(own(all(section(name), /`(--[\w-]+)/g))).toEqual(own(flagsOf(command)));
     const help = await sandbox().out(`${name} --help`);
-    expect(help).toMatch(new RegExp(`\\nExamples?:\\n .*devlogin ${name}`));
+    expect(help).toMatch(new RegExp(`\\nExamples?:(\\n .*)+devlogin ${name}`));
     expect(help.split('\n').filter((line) => line.length > 80)).toEqual([]);
   },
 );
@@ -54,4 +54,32 @@ test('each message that troubleshooting quotes is one that the product has', () 
   const quoted = all(read('docs/troubleshooting.md'), /^\| `([^`]+)`/gm).flatMap((message) => message.split(' … '));
   expect(quoted.length).toBeGreaterThan(0);
   expect(quoted.filter((words) => !source.includes(words))).toEqual([]);
+});
+
+test.for(['--help', 'login -h'])('`%s` fits a screen of 24 lines, with the prompt', async (args) => {
+  expect((await sandbox().out(args)).split('\n').length).toBeLessThan(24);
+});
+
+test('login --help shows every setting', async () => {
+  const help = await sandbox().out('login --help');
+  expect(SETTING_NAMES.map(flagOf).filter((flag) => !help.includes(`${flag} `))).toEqual([]);
+});
+
+test('every link between the pages leads to a file and a heading that exist', () => {
+  const pages = ['README.md', 'CONTRIBUTING.md', ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`)];
+  const anchorsOf = (page) =>
+    all(read(page), /^#+ (.+)/gm).map((title) =>
+      title
+        .toLowerCase()
+        .replace(/[^\w -]/g, '')
+        .replaceAll(' ', '-'),
+    );
+  const broken = pages.flatMap((page) =>
+    all(read(page), /\]\((?!https?:)([^)]+)\)/g).filter((link) => {
+      const [file, anchor] = link.split('#');
+      const anchors = anchorsOf(file ? join(page, '..', file) : page);
+      return anchor && !anchors.includes(anchor);
+    }),
+  );
+  expect(broken).toEqual([]);
 });

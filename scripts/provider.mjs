@@ -1,0 +1,12 @@
+// `npm run provider`: the demo provider of docs/getting-started.md. It runs until it is stopped.
+import { startProvider } from './lib/provider.mjs';
+
+const port = Number(process.argv[2] ?? 9400);
+try {
+  const { issuer } = await startProvider({ port });
+  console.log(`The demo provider is running at ${issuer}. Press Ctrl-C to stop it.`);
+} catch (error) {
+  if (error.code !== 'EADDRINUSE') throw error;
+  console.error(`Port ${port} is in use. Choose another one, as in: npm run provider -- ${port + 1}`);
+  process.exitCode = 1;
+}
