@@ -36,6 +36,6 @@ export function parseTypedUrl(text: string): URL {
   const url = webUrl(text);
   if (url) return url;
   // The text is not quoted, because it may hold a password or be a misplaced token.
-  const message = 'That is not an http(s) URL without a user name or password.';
+  const message = 'The URL must start with https:// or http://, and must not contain a user name or password.';
   throw new DevloginError('usage', message, 'Write it as https://api.example.com/path, or use --profile NAME.');
 }

@@ -71,7 +71,7 @@ function sameOrigin({ profiles }: Config, url: URL): string {
 function hintFor(config: Config, url: URL): string {
   const login = `Run \`${loginUrlCommand(config, url)}\`.`;
   if (profileNames(config).length === 0) return login;
-  return `${login} Or, if a profile's token is valid there, add the API to it: \`devlogin profile set api-url ${url.origin} --profile NAME\`.`;
+  return `${login} Or, if a profile's token is valid there, make this its API URL: \`devlogin profile set api-url ${url.origin} --profile NAME\`.`;
 }
 
 function loginUrlCommand(config: Config, url: URL): string {

@@ -42,9 +42,11 @@ function hintFor(command: string, missing: boolean): string {
   if (WINDOWS && /\.ps1$/i.test(command))
     return `Run it with PowerShell: \`devlogin exec -- powershell -File ${shellWord(command)}\`.`;
   if (!missing) return 'Check that it is an executable file.';
+  if (/^\S*[/\\]\S*$/.test(command))
+    return 'Check the path. That file, or the interpreter in its first line, does not exist.';
   const inFolder = forShell('./NAME', '.\\NAME');
   const withShell = forShell("sh -c 'COMMAND'", 'cmd /c "COMMAND"');
-  return `Check its name and PATH. Write a program in this folder as ${inFolder}. For shell syntax, use \`devlogin exec -- ${withShell}\`.`;
+  return `Check its name and PATH. For a program in the current folder, use ${inFolder}. For shell syntax, use \`devlogin exec -- ${withShell}\`.`;
 }
 
 /**

@@ -117,6 +117,15 @@ function settingsIn(options: Json): Settings {
   const isBlank = (value: unknown): boolean => typeof value === 'string' && splitList(value).length === 0;
   const empty = SETTING_NAMES.find((name) => [options[name]].flat().some(isBlank));
   if (empty) throw new DevloginError('usage', `${flagOf(empty)} is empty.`, 'Give it a value, or leave it out.');
+  // Without quotes, an unset variable vanishes, and the next flag becomes the value.
+  const isFlag = (value: unknown): boolean => typeof value === 'string' && /^--[a-z]+(-[a-z]+)*$/.test(value);
+  const missing = SETTING_NAMES.find((name) => [options[name]].flat().some(isFlag));
+  if (missing)
+    throw new DevloginError(
+      'usage',
+      `${flagOf(missing)} has no value.`,
+      'Give it one. If you used a variable, check that it is set.',
+    );
   return readSettings(options, flagOf, '.');
 }
 

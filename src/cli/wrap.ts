@@ -13,8 +13,8 @@ function wrapLine(line: string, width: number): string {
   for (const word of line.match(/(?:`[^`]*`|\S)+/g) ?? []) {
     const last = lines.at(-1);
     if (last && last.length + 1 + word.length <= width) lines[lines.length - 1] = `${last} ${word}`;
-    else lines.push(word);
+    else lines.push(last ? `  ${word}` : word);
   }
   // The terminal wraps a longer command by itself. Without the punctuation, its whole lines can be copied.
-  return lines.map((each) => (each.length > width ? each.replace(/^`([^`]*)`[.,]?$/, '  $1') : each)).join('\n');
+  return lines.map((each) => (each.length > width ? each.replace(/^ *`([^`]*)`[.,]?$/, '  $1') : each)).join('\n');
 }

@@ -122,7 +122,7 @@ function readList(value: unknown, origin: Origin): string[] {
 function oneOf<Choice extends string>(choices: readonly Choice[]): (value: unknown, origin: Origin) => Choice {
   return (value, origin) => {
     const choice = choices.find((name) => typeof value === 'string' && name === value.trim().toLowerCase());
-    if (!choice) throw invalidSetting(origin, `one of: ${choices.join(', ')}`);
+    if (!choice) throw invalidSetting(origin, `one of: ${choices.join(', ')}`, 'Write it exactly as in that list.');
     return choice;
   };
 }

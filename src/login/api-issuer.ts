@@ -75,7 +75,7 @@ export async function trustedIssuer(lookup: ApiLookup, listed: string): Promise<
   const ownDocument =
     hasOwnClient &&
     (await discoverThrough(ctx, network, { ...given, ...own }).catch((error: unknown) => {
-      // A secret is not worth the risk that the issuer is only down for a moment.
+      // With a client secret, fail instead of falling back, because the issuer may only be down briefly.
       return error instanceof Unreachable && !lookup.secretGiven ? undefined : unlessAbsent(error);
     }));
   return ownDocument ? own : accepted;

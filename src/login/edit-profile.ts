@@ -4,7 +4,7 @@
 import { accountOf } from '../account/account';
 import { changedSetting } from '../account/binding';
 import type { LockedStoredAccount } from '../account/locked-account';
-import { pendingProfiles, setPendingStore, storeWithPending } from '../account/pending';
+import { pendingProfiles, pendingStore, setPendingStore, storeWithPending } from '../account/pending';
 import { assertSaved, checkEdits, editConfig } from '../account/profiles';
 import { emptyIfDamaged } from '../account/record';
 import type { Context } from '../common/context';
@@ -37,6 +37,8 @@ export async function changeSetting(ctx: Context, profile: Profile, key: Setting
   assertSaved(profile.config, name);
   const settings = { ...profile.saved, [key]: change[key] };
   assertValid(settings);
+  if (key !== 'store' && pendingStore(profile))
+    ctx.warn('This profile has a pending login, which will replace this setting with its own when it is finished.');
   if (key !== 'store' && !(key === 'gpgKey' && settings.store === 'gpg')) {
     await saveSetting();
     return warnIfLoginIsAffected(ctx, profile, key, settings);

@@ -1,16 +1,24 @@
 // Lets commands such as `token` finish a pending login, so that an agent need not run `login --resume`.
+
 import { changedSetting } from '../account/binding';
 import type { PendingLogin } from '../account/login';
-import { delayBeforePoll, findPending, notApproved, pendingProfiles } from '../account/pending';
+import { delayBeforePoll, findPending, notApproved, pendingProfiles, resumeCommand } from '../account/pending';
 import type { Context } from '../common/context';
+import { variable } from '../common/context';
 import { DevloginError, messageOf } from '../common/errors';
 import type { Profile, Selection } from '../config/profile';
-import { namedProfile, openProfile } from '../config/profile';
+import { namedProfile, openProfile, profileNames } from '../config/profile';
+import { didYouMean } from '../config/spelling';
+import { Unreachable } from '../net/network-error';
+import { TOKEN_VARIABLE } from '../token/agent-token';
 import type { StoredSource, TokenRequest, TokenSource } from '../token/source';
 import { findSource } from '../token/source';
 
-/** The limit on each request of a command that has a working login already. */
-const QUICK_POLL_MS = 3000;
+/**
+ * The limit on each request of a command that has a working login already. It is a compromise: MCP clients allow the
+ * whole command 10 s, but giving up on a poll loses the approval if the provider has used the code.
+ */
+const QUICK_POLL_MS = 6000;
 
 /**
  * For a profile that has a login and a pending login. The current login may still work, so this never fails, waits at
@@ -26,7 +34,9 @@ export async function sourceAfterQuickPoll(
   try {
     const { stepStoredLogin } = await import('./resume');
     const giveUp = async () => ({ state: 'absent' }) as const;
-    await stepStoredLogin({ ...ctx, requestLimitMs: QUICK_POLL_MS }, profile, {}, 'keep', giveUp);
+    const step = await stepStoredLogin({ ...ctx, requestLimitMs: QUICK_POLL_MS }, profile, {}, 'keep', giveUp);
+    if (step.state === 'waiting' && step.outage instanceof Unreachable && step.outage.delivery === 'lost')
+      ctx.warn(`The poll for the pending login got no response. Check it with ${resumeCommand(profile)}.`);
     return await findSource(ctx, request);
   } catch (error) {
     ctx.trace(`The pending login was not finished: ${messageOf(error)}`);
@@ -65,8 +75,21 @@ export async function sourceAfterPendingLogin(
       throw notApproved('login-needed', profile, step.pending, step.outage ? ` ${step.outage.message}` : '');
   }
   const after = await findSource(ctx, request);
-  if (!wasPending && !hasNewLogin(before, after)) throw loginNeeded;
+  if (!wasPending && !hasNewLogin(before, after)) throw withLikelyCause(ctx, before, loginNeeded);
   return after;
+}
+
+/** A missing profile is often a typing mistake, or an incomplete environment in a CI job. */
+function withLikelyCause(ctx: Context, { account: { profile } }: StoredSource, error: DevloginError): DevloginError {
+  if (profile.saved) return error;
+  const causes = [
+    didYouMean(profile.name, profileNames(profile.config)).trim(),
+    ctx.env[TOKEN_VARIABLE]?.trim() === '' && `${TOKEN_VARIABLE} is set, but empty.`,
+    variable(ctx, 'DEVLOGIN_CLIENT_SECRET') &&
+      !profile.given.flow &&
+      'To use DEVLOGIN_CLIENT_SECRET without a login, set DEVLOGIN_FLOW=client-credentials.',
+  ];
+  return error.withHint([...causes.filter(Boolean), error.hint].join(' '));
 }
 
 /** Another process may have finished the pending login since this one read the store. */

@@ -131,7 +131,7 @@ function assertMayBeLegacyServer({ apiUrl, resource: { metadata, challenged } }:
   if (metadata) {
     const message = `The metadata of ${apiUrl} is for another resource, ${quoted(metadata.resource)}.`;
     const hint =
-      'No flag gets past this, because the token would be for that other API. If you mean that API, log in with its URL.';
+      'You cannot override this check, because the token would be for that other API. If you mean that API, log in with its URL.';
     throw new DevloginError('failed', message, hint);
   }
   if (!challenged) {
@@ -229,5 +229,5 @@ function profileTaken(ctx: Context, { name, config, saved }: Profile, owner: str
   const store =
     saved?.store && saved.store !== 'keychain' && argumentsFor({ store: saved.store, gpgKey: saved.gpgKey });
   const hint = `To keep both, run ${loginAgain(ctx, { ...store, '--profile': [unusedName(config, name)] })}. To replace it, first run \`devlogin profile remove ${name}\`.`;
-  return new DevloginError('usage', `Profile "${name}" is for ${owner}, and was left as it is.`, hint);
+  return new DevloginError('usage', `Profile "${name}" is already used for ${owner}. It was not changed.`, hint);
 }

@@ -14,8 +14,15 @@ export async function gpgSettings(ctx: Context, { gpgKey }: Settings): Promise<S
 }
 
 export async function suggestGpg(ctx: Context, settings: Settings, error: unknown): Promise<never> {
-  const offer = error instanceof KeychainError ? await gpgSettings(ctx, settings) : undefined;
-  if (!offer || !(error instanceof KeychainError)) throw error;
-  const command = loginAgain(ctx, { '--store': ['gpg'], ...(offer.gpgKey && { '--gpg-key': offer.gpgKey }) });
-  throw error.withHint(`To encrypt the tokens with your GnuPG key instead, run ${command}. ${error.hint}`);
+  if (!(error instanceof KeychainError)) throw error;
+  const offer = await gpgSettings(ctx, settings);
+  if (!offer)
+    throw error.withHint(
+      `${error.hint} For an encrypted file, create a key with \`gpg --generate-key\`, and try again.`,
+    );
+  const gpg = loginAgain(ctx, { '--store': ['gpg'], ...(offer.gpgKey && { '--gpg-key': offer.gpgKey }) });
+  const file = loginAgain(ctx, { '--store': ['file'] });
+  throw error.withHint(
+    `${error.advice} Or encrypt the tokens with your GnuPG key: ${gpg}. Or keep them in an unencrypted file: ${file}.`,
+  );
 }

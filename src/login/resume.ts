@@ -52,7 +52,7 @@ export async function resumeLogin(
   const changed = unsatisfiedSetting(pending.settings, flags);
   if (changed) {
     const hint = 'Leave it out, or start a new login.';
-    throw new DevloginError('usage', `The pending login has another ${flagOf(changed)}.`, hint);
+    throw new DevloginError('usage', `The pending login was started with a different ${flagOf(changed)}.`, hint);
   }
   return waitInStore(ctx, profile, await stepsInStore(ctx, profile, pending)({}), options);
 }

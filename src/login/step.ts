@@ -161,7 +161,11 @@ export function expiredError(ctx: Context, pending: PendingLogin, outage?: Devlo
   const hint = isRegistered(settings)
     ? `To try again, run ${loginAgain(ctx, { '--register': [] })}.`
     : `If it showed an error, check that the client has the redirect URI ${request.browser.redirectUri}. Then run ${loginAgain(ctx)}.`;
-  return new DevloginError('denied', `The browser did not come back within ${duration(expiresAt - startedAt)}.`, hint);
+  return new DevloginError(
+    'denied',
+    `No redirect came from the browser within ${duration(expiresAt - startedAt)}.`,
+    hint,
+  );
 }
 
 export function describeOutage(outage: DevloginError | undefined): string {

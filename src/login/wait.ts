@@ -105,5 +105,9 @@ export async function waitInMemory(
   if (last.state === 'done') return last.completed;
   if (!options.endsWithInput) throw expiredError(ctx, last.pending);
   const hint = `Run the command on a terminal, or log in in two steps with ${loginAgain(ctx, { '--no-wait': [] })}.`;
-  throw new DevloginError('usage', 'With an HTTPS redirect URI, the URL must be pasted, and stdin gave none.', hint);
+  throw new DevloginError(
+    'usage',
+    'With an HTTPS redirect URI, you must paste the redirect URL, but stdin was empty.',
+    hint,
+  );
 }

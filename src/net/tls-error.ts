@@ -47,7 +47,7 @@ const HANDSHAKE_ERRORS: [pattern: RegExp, cause: string, hint: string][] = [
   [/CERT|INVALID_PURPOSE/, 'its certificate is not valid', OPERATOR],
   [
     /wrong.version.number|packet.length.too.long/i,
-    'the handshake failed, because the port does not speak TLS',
+    'the handshake failed, because that port does not use TLS',
     'Check the port. A loopback server without TLS needs http://.',
   ],
   [/protocol.version|unsupported.protocol/i, 'it supports only TLS versions before 1.2', OPERATOR],
@@ -91,7 +91,7 @@ export function describeTlsError(
   const isProxy = proxy !== undefined && handshakeWith === proxy;
   const orCertificate = cause.includes('closed the connection') ? ` ${certificateHint(attempt)}` : '';
   const hint =
-    isProxy && cause.includes('does not speak TLS')
+    isProxy && cause.includes('does not use TLS')
       ? `Start the URL in ${proxy.variable} with http://.`
       : usual + orCertificate;
   const message = `TLS to ${isProxy ? 'the proxy ' : ''}${handshakeWith.host} failed: ${cause}${namesIn(error)} (${code}).`;

@@ -29,7 +29,11 @@ export async function createAddressGuard(source: URL): Promise<(address: string)
     const url = new URL(address);
     if (url.hostname === source.hostname || Math.max(...(await zones(url))) <= sourceZone) return;
     const message = `${source.host} points at ${url.host}, which is on this machine or a private network.`;
-    throw new PrivateAddress('failed', message, 'devlogin does not follow such a link from a more public server.');
+    throw new PrivateAddress(
+      'failed',
+      message,
+      'For safety, a public server may not direct devlogin to a private or local address.',
+    );
   };
 }
 

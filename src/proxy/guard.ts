@@ -32,7 +32,7 @@ export function guard({ api, key, permits, gitUser }: Policy): (request: Incomin
     const { method = '', url = '', headers } = request;
     if (!isOwnHost(request) || isFromAnotherSite(request)) {
       const hint = 'Call the URL in AGENT_API_URL, and not from a web page.';
-      throw new Refusal(403, 'The request has another Host, or comes from another site.', hint);
+      throw new Refusal(403, 'The Host header does not name the proxy, or the request comes from another site.', hint);
     }
     const sent = findKey(headers, expected);
     if (!sent)

@@ -30,7 +30,7 @@ const NOT_SENT = new Set([...HOP_BY_HOP, ...OVERRIDES, 'host', 'origin', 'author
 const NOT_RETURNED = new Set([...HOP_BY_HOP, 'set-cookie', 'set-cookie2', 'alt-svc']);
 const METADATA_PARAM = /(,\s*)?\bresource_metadata\s*=\s*(?:"(?:[^"\\]|\\.)*"|[^\s,]*)(\s*,\s*)?/gi;
 
-/** Names and values in turns, as Node reads and writes them. Objects would cost a fifth of the proxy's speed. */
+/** Alternating names and values, as in Node's `rawHeaders`. Objects would cost a fifth of the proxy's speed. */
 export type HeaderList = string[];
 
 export function headerIn(headers: HeaderList, name: string): string | undefined {
@@ -44,21 +44,24 @@ export function headerIn(headers: HeaderList, name: string): string | undefined 
 
 /** A header that carries the proxy's `key` is left out. With any other value, it is meant for the API. */
 export function requestHeaders(headers: HeaderList, key: string): HeaderList {
-  return crossing(headers, (name, value) =>
+  return mapEndToEndHeaders(headers, (name, value) =>
     NOT_SENT.has(name) || (KEY_HEADERS.includes(name) && value.includes(key)) ? undefined : value,
   );
 }
 
 /** `host` is the proxy's, as the caller names it. */
 export function responseHeaders(headers: HeaderList, api: URL, host: string | undefined): HeaderList {
-  return crossing(headers, (name, value) => {
+  return mapEndToEndHeaders(headers, (name, value) => {
     if (name === 'www-authenticate') return withoutMetadata(value);
     return NOT_RETURNED.has(name) ? undefined : withProxyUrls(name, value, api, host);
   });
 }
 
-/** `valueFor` gives a header's value on the other side, if it has one there. Those that Connection names never do. */
-function crossing(headers: HeaderList, valueFor: (name: string, value: string) => string | undefined): HeaderList {
+/** `valueFor` returns a header's new value, or undefined to drop it. Headers that Connection lists are always dropped. */
+function mapEndToEndHeaders(
+  headers: HeaderList,
+  valueFor: (name: string, value: string) => string | undefined,
+): HeaderList {
   const named = headerIn(headers, 'connection')
     ?.toLowerCase()
     .split(',')
@@ -67,9 +70,9 @@ function crossing(headers: HeaderList, valueFor: (name: string, value: string) =
   for (let at = 0; at < headers.length; at += 2) {
     const asSent = headers[at] ?? '';
     const name = asSent.toLowerCase();
-    // To CGI and its heirs, `_` and `-` are the same.
+    // CGI-style servers treat `_` in a name as `-`.
     const value = valueFor(name.includes('_') ? name.replaceAll('_', '-') : name, headers[at + 1] ?? '');
-    // A body's length is never a matter of one hop.
+    // Content-Length is kept even if Connection lists it.
     if (value !== undefined && (name === 'content-length' || !named?.includes(name))) kept.push(asSent, value);
   }
   return kept;

@@ -38,8 +38,8 @@ export function proxyKey(file: string | undefined): string {
   } catch (error) {
     throw new DevloginError(
       'usage',
-      `Can't keep the key in the file given as --key-file: ${messageOf(error)}.`,
-      'Give a path in a folder of yours.',
+      `Can't create or protect the file given as --key-file: ${messageOf(error)}.`,
+      'Give a path in a folder that you can write to.',
     );
   }
   const key = readSettingFile('--key-file', file).trim();

@@ -44,7 +44,7 @@ export async function listenOnSocket(server: Server, typed: string): Promise<str
     throw new DevloginError(
       'usage',
       `Can't listen on ${path}: ${cause}.`,
-      'Give --socket a short, unused path in a folder of yours.',
+      'Give --socket a short, unused path in a folder that you can write to.',
     );
   }
   // Closing deletes the socket, and a signal ends the process without closing anything.

@@ -52,7 +52,7 @@ function resolveTarget(source: TokenSource, configured: string | undefined, targ
       source.kind === 'stored' ? `run \`devlogin profile set api-url URL${profileFlag}\`` : 'add --api-url URL';
     throw new DevloginError(
       'usage',
-      'A path needs an API URL, and none is set.',
+      `${source.kind === 'stored' ? `Profile "${source.account.profile.name}" has` : 'There is'} no API URL, so a path alone is not enough.`,
       `Give the full URL${profileFlag && ` with${profileFlag}`}, or ${setUrl}.`,
     );
   }

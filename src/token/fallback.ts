@@ -87,7 +87,7 @@ export function noTokenError(
     return new DevloginError('failed', 'This login has no ID token.', hint);
   }
   if (!token) {
-    const message = 'This login has no refresh token, so it serves only its own API and scope.';
+    const message = 'This login has no refresh token, so it cannot get a token for another API or scope.';
     const target = login.server && additionalTarget(login, profile);
     const hint = target ? anotherProfileHint(profile, target) : 'Leave out --scope, --audience and --resource.';
     return new DevloginError('failed', message, hint);
@@ -98,6 +98,6 @@ export function noTokenError(
     return new DevloginError('failed', `Even a new token lasts only ${duration(left)}, less than --min-ttl.`, hint);
   }
   const problem = left > 0 ? `has only ${duration(left)} left` : `expired ${duration(left)} ago`;
-  const reason = isRefreshable(login) ? 'a refresh brings no new one' : 'there is no refresh token';
+  const reason = isRefreshable(login) ? 'the refresh did not return a new one' : 'there is no refresh token';
   return loginNeeded(profile, `The ${request.idToken ? 'ID token' : 'token'} ${problem}, and ${reason}.`);
 }

@@ -129,3 +129,9 @@ test('kill -9 at any step of a rename leaves the login under one of the names', 
   }
   expect([...names]).toEqual(['default', 'work']);
 });
+
+test('set warns that a pending login will replace the setting', async () => {
+  const { box } = await loggedIn();
+  await box.ok('login --no-wait');
+  expect((await box.ok('profile set git-host git.example.com')).stderr).toContain('has a pending login');
+});

@@ -123,7 +123,7 @@ test('an expired ID token that a refresh does not replace fails only --id-token'
   const { box, sim } = await loggedIn();
   box.advance(61 * MINUTE);
   sim.amend('refresh', { id_token: undefined });
-  await box.fails('token --id-token', 4, /ID token expired .* a refresh brings no new one/);
+  await box.fails('token --id-token', 4, /ID token expired .* the refresh did not return a new one/);
   await box.ok('token');
 });
 

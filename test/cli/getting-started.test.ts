@@ -14,7 +14,8 @@ const normalized = (text) =>
     .replace(/\d{4}-\d\d-\d\dT\S+|\d+:\d\d left/g, 'TIME')
     .replace(/^[\w-]{43}$/gm, 'TOKEN')
     .replace(/\/.*(?=\/tokens\/)/g, 'FOLDER')
-    .replace(/ +/g, ' ');
+    // A terminal gets indented JSON, and a pipe does not.
+    .replace(/\s+/g, '');
 
 test('the walk-through gives the output that it shows', async (context) => {
   needs(context, 'curl');

@@ -347,3 +347,12 @@ test('a rate limit says how long to wait', async () => {
   sim.next('device', { status: 429, headers: { 'retry-after': '300' } });
   expect(await hintOf(box, sim.login)).toBe('Try again in 5 min.');
 });
+
+test.for([
+  { args: 'token -p wrok', hint: 'Did you mean "work"?' },
+  { args: 'token -p ci', env: { AGENT_TOKEN: '' }, hint: 'AGENT_TOKEN is set, but empty.' },
+  { args: 'token -p ci', env: { DEVLOGIN_CLIENT_SECRET: 'hunter2' }, hint: 'DEVLOGIN_FLOW=client-credentials' },
+  { args: 'login --issuer --client-id cli', hint: 'check that it is set' },
+])('the hint of `$args` names the likely mistake: $hint', async ({ args, env, hint }) => {
+  expect(await hintOf((await atWork()).box, args, { env })).toContain(hint);
+});

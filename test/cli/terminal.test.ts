@@ -208,6 +208,6 @@ test('an error wraps at word boundaries, and its command stays whole', async (co
   );
   const tty = terminal(context, box, command);
   await tty.shows('[exit 3]');
-  expect(tty.screen()).toContain('The administrator of this\norganization has not approved');
+  expect(tty.screen()).toContain('The administrator of this\n  organization has not approved');
   expect(tty.screen('-J').split('\n')).toContain(`  ${command}`);
 });

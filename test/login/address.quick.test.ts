@@ -90,7 +90,7 @@ test.for([
     'another host as the resource',
     { metadata: () => ({ resource: 'https://bank.example/v1/mcp' }) },
     1,
-    /another resource.*\nhint: No flag/,
+    /another resource.*\nhint: You cannot override/,
   ],
   ['half a segment as the resource', { metadata: (origin) => ({ resource: `${origin}/v1/m` }) }, 1, /another resource/],
   ['no issuer', { metadata: () => ({ authorization_servers: 7 }) }, 1, /names no authorization server.*\n.*--issuer/],
@@ -167,7 +167,7 @@ test('a profile for another API or issuer is never replaced', async () => {
   const { box, sim, origin, login } = await apiBesideOtherProfiles();
   const before = box.config();
   for (const command of [`login ${origin}/v2`, `${login} -p work`, `${login} -p pasted`])
-    await box.fails(command, 2, /was left as it is.*\n.*--profile/);
+    await box.fails(command, 2, /is already used for.*\n.*--profile/);
   expect(box.config()).toEqual(before);
   expect(sim.sent('device')).toHaveLength(2);
   expect(sim.sent('refresh')).toEqual([]);

@@ -42,7 +42,7 @@ test('--resume polls at the interval for as long as --timeout says', async () =>
 
 test("--resume refuses settings that differ from the pending login's", async () => {
   const { box } = await pendingLogin();
-  await box.fails('login --resume --scope more', 2, /another --scope/);
+  await box.fails('login --resume --scope more', 2, /different --scope/);
 });
 
 test('an outage during --resume leaves the login pending', async () => {

@@ -84,5 +84,5 @@ test("at Entra, a refresh after an additional token requests the login's own sco
 
 test('a login with no refresh token serves only its own API', async () => {
   const { box } = await loggedIn({ refresh: 'none' });
-  await box.fails('token --audience billing', 1, /serves only its own API/);
+  await box.fails('token --audience billing', 1, /cannot get a token for another API/);
 });

@@ -78,7 +78,7 @@ function methodOf({ method, data }: ApiOptions): string {
   if (/^[A-Z-]+$/.test(name) && !FORBIDDEN_METHODS.includes(name)) return name;
   throw new DevloginError(
     'usage',
-    '--method is not a method that devlogin sends.',
+    'devlogin does not send requests with this HTTP method.',
     'Use one such as GET, POST or DELETE.',
   );
 }

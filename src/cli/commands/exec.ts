@@ -14,7 +14,11 @@ const FLAGS = {
   env: { value: 'name', help: 'put the token in this variable, not AGENT_TOKEN; repeatable', repeats: true },
   urlEnv: { value: 'name', help: "put the API's URL in this variable, not AGENT_API_URL; repeatable", repeats: true },
   keepFresh: { help: 'keep a valid token in the file AGENT_TOKEN_FILE' },
-  fileEnv: { value: 'name', help: '--keep-fresh, with the path in this variable too; repeatable', repeats: true },
+  fileEnv: {
+    value: 'name',
+    help: 'like --keep-fresh, and also put the path in this variable; repeatable',
+    repeats: true,
+  },
   ...TOKEN_FLAGS,
   ...inGroup('Keeping the token from the command:', {
     proxy: { help: 'give the command a local proxy and a key instead', conflicts: ['keepFresh', 'fileEnv'] },

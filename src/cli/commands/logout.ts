@@ -20,9 +20,9 @@ const FLAGS = {
 } as const;
 
 const OUTCOMES: Record<LogoutResult['revoked'], string> = {
-  all: 'revoked at the provider, and deleted here',
-  'refresh token': 'the refresh token is revoked at the provider, and all tokens are deleted here',
-  nothing: 'deleted here, but not revoked',
+  all: 'revoked at the provider, and deleted from this machine',
+  'refresh token': 'the refresh token is revoked at the provider, and all tokens are deleted from this machine',
+  nothing: 'deleted from this machine, but not revoked',
 };
 
 export const logout = defineCommand({

@@ -29,6 +29,7 @@ async function serve(cli: Cli, options: ProxyOptions & { json?: boolean }): Prom
   const lines = Object.entries(variables).flatMap(([name, value]) => (value ? `${name}=${value}` : []));
   try {
     cli.print(options.json ? jsonLine({ url, key, socket }) : lines.join('\n'));
+    if (process.stderr.isTTY) cli.say('The proxy is running. Press Ctrl-C to stop it.');
   } catch (error) {
     await running.close();
     throw error;
@@ -37,5 +38,9 @@ async function serve(cli: Cli, options: ProxyOptions & { json?: boolean }): Prom
 
 function parsePort(text: string): number {
   if (/^\d{1,5}$/.test(text) && Number(text) < 65_536) return Number(text);
-  throw new DevloginError('usage', '--port is not a port.', 'Give a number up to 65535, or 0 for any free port.');
+  throw new DevloginError(
+    'usage',
+    'The value of --port is not a port number.',
+    'Give a number up to 65535, or 0 for any free port.',
+  );
 }

@@ -1,4 +1,6 @@
 import { accountNames } from '../../account/user';
+import { variable } from '../../common/context';
+import { isUnattended } from '../../common/flows';
 import type { Json } from '../../common/json';
 import type { Selection } from '../../config/profile';
 import type { ProfileStatus } from '../../status/list-logins';
@@ -26,6 +28,8 @@ export const status = defineCommand({
 
 async function printStatus(cli: Cli, options: Selection & { json?: boolean }): Promise<void> {
   warnIfVariableOverridesLogin(cli);
+  if (isUnattended(variable(cli, 'DEVLOGIN_FLOW')))
+    cli.warn('This list has only stored logins, not the credentials in the environment.');
   const statuses = await listLogins(cli, options);
   if (options.json) return cli.print(jsonLine(statuses.map(statusJson)));
   if (statuses.length === 0)

@@ -87,7 +87,7 @@ function proofRequestOf({ url: address, method }: TokenOptions, isHeader: boolea
     'Write it as --format header --url URL --method POST. To choose a login by its URL, run `devlogin token URL`.';
   throw new DevloginError(
     'usage',
-    '--url and --method take an http(s) URL and a method, and go with a header format.',
+    '--url needs an http(s) URL, and --method needs an HTTP method. Both work only with a header format.',
     hint,
   );
 }

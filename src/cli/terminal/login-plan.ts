@@ -134,7 +134,7 @@ function assertFlagsApply(
     throw new DevloginError('usage', message, 'Leave out --register, --no-wait and --timeout.');
   }
   if (registers && clientSecretFile) {
-    const hint = 'Give both, or neither to register a client.';
+    const hint = 'Add --client-id. To register a new client instead, leave out --client-secret-file.';
     throw new DevloginError('usage', '--client-secret-file needs --client-id.', hint);
   }
 }

@@ -30,7 +30,10 @@ export async function askForMissingSettings(
   for (let name = missing(); name; name = missing()) {
     if (!canPrompt(cli)) assertComplete(settings);
     const answer = await prompt(cli, `${QUESTIONS[name]}: `);
-    settings = { ...settings, ...readSettings({ [name]: answer }, () => 'The answer', '.') };
+    settings = {
+      ...settings,
+      ...readSettings({ [name]: answer }, () => `The ${QUESTIONS[name].toLowerCase().replace('url', 'URL')}`, '.'),
+    };
   }
   return { ...settings, issuer: issuerOf(settings) };
 }
@@ -55,6 +58,7 @@ export async function chooseWorkingStore(
       );
       if (await agrees('Use the gpg store?')) return chooseWorkingStore(cli, profile, { ...settings, ...gpg });
     }
+    if (!gpg) cli.say('For an encrypted store, answer no, create a key with `gpg --generate-key`, and try again.');
     cli.say('The tokens can go in an unencrypted file that only you can read.');
     if (!(await agrees('Use the file store?'))) throw error;
     return chooseWorkingStore(cli, profile, { ...settings, store: 'file' });

@@ -121,7 +121,7 @@ function readAuthorizationCode(client: Client, request: BrowserRequest, redirect
     request.iss !== 'unknown' &&
     iss !== expectedIssuer(preset, server, { iss, tid: iss.split('/')[3] });
   if (isIssuerMissing || isIssuerWrong) {
-    const message = `The browser came back from ${iss ?? 'an unnamed issuer'}, not from ${server.issuer}.`;
+    const message = `The redirect names ${iss ? `the issuer ${iss}` : 'no issuer'}, but ${server.issuer} was expected.`;
     throw new DevloginError('failed', message, 'Check the issuer, then log in again.');
   }
   const code = redirectParams.get('code');

@@ -36,7 +36,7 @@ async function grantFields(client: Client): Promise<Fields> {
     flag: '--subject-token-file',
     file: credentials.subjectFile,
     url: endpoint(server, 'token'),
-    errorIfMissing: [`The ${flow} flow has no token to present.`, 'Give --subject-token-file.'],
+    errorIfMissing: [`The ${flow} flow needs a subject token.`, 'Give --subject-token-file.'],
   });
   if (flow === 'jwt-bearer') return { grant_type: JWT_BEARER_GRANT, assertion: subject };
   return {

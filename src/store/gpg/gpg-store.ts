@@ -10,8 +10,8 @@ import type { GpgResult } from './run-gpg';
 import { GpgUnavailable, runGpg, UNLOCK_HINT } from './run-gpg';
 
 /**
- * The user has named these keys, so they need no certification. No key is looked up on the network, and gpg.conf can't
- * add a recipient.
+ * The user has named these keys, so they need no certification. No key is looked up on the network, and an
+ * `encrypt-to` line in gpg.conf is ignored.
  */
 const ENCRYPT = [
   '--encrypt',
@@ -33,7 +33,7 @@ export function gpgStore(ctx: Context, configFolder: string, key: string, givenK
   const stateFile = `login-${key}.gpg-keys`;
   const verifiedKeys = (): string | undefined => readStateFile(configFolder, stateFile);
 
-  /** The keys of the last write come last, for a cron job that does not know where the `pass` store is. */
+  /** Falls back to the keys of the previous write, because a cron job may not have PASSWORD_STORE_DIR. */
   async function recipients(): Promise<string[]> {
     const keys = givenKeys ?? passKeys(ctx) ?? verifiedKeys()?.split('\n');
     if (keys) return keys;
@@ -86,7 +86,7 @@ async function encrypt(ctx: Context, keys: string[], text: string): Promise<stri
   );
   if (succeeded) return output;
   const hint =
-    'The key may be missing or expired, or may only sign. Check it with `gpg --list-keys`. Extend an expired key with `gpg --quick-set-expire`, or name another with --gpg-key.';
+    'The key may be missing or expired, or it may be a signing-only key. Check it with `gpg --list-keys`. Extend an expired key with `gpg --quick-set-expire`, or name another with --gpg-key.';
   throw new DevloginError('store', `Can't encrypt with gpg (${message}).`, hint);
 }
 

@@ -117,7 +117,7 @@ function foreignFileHint({ folder, name }: Lock, error: unknown): string | undef
 function lockError(lock: Lock, errors: unknown[]): DevloginError {
   const causes = [...new Set(errors.map(messageOf))].join(', and ');
   const usual = errors.some((error) => error instanceof NoFlock)
-    ? 'Install flock (util-linux) or allow Unix sockets, in a writable folder. DEVLOGIN_CONFIG_DIR picks another.'
+    ? 'Install flock (util-linux), or allow Unix sockets. If the folder is read-only, set DEVLOGIN_CONFIG_DIR to another.'
     : 'Make it writable, or set DEVLOGIN_CONFIG_DIR to a folder on a local disk.';
   const hint = foreignFileHint(lock, errors[0]) ?? usual;
   return new DevloginError('store', `Can't take a lock in ${locksFolder(lock.folder)}: ${causes}.`, hint);
