@@ -124,7 +124,7 @@ function describeNonOAuthResponse(response: OAuthResponse): [what: string, advic
     const fix = 'give it with --token-endpoint, --device-endpoint or the like, or correct the issuer';
     return [
       `a redirect to ${shorten(withoutQuery(target), 200)}`,
-      `devlogin does not follow a redirect with a request that holds a secret. If that URL is the provider's own, ${fix}.`,
+      `devlogin does not send credentials on to a redirect. If that URL is the provider's own, ${fix}.`,
     ];
   }
   if (isAboutCertificate(response))

@@ -129,7 +129,7 @@ test('an expired ID token that a refresh does not replace fails only --id-token'
 
 test('login warns when it gets no refresh token', async () => {
   const { box, sim } = await simulate({ refresh: 'none' });
-  expect((await box.ok(sim.login)).stderr).toMatch(/no refresh token.*ends in 10 min.\n.*offline_access/);
+  expect((await box.ok(sim.login)).stderr).toMatch(/no refresh token.*ends in 10 min.\n.*refresh_token grant/);
 });
 
 test('without a refresh token, the access token is used until it expires', async () => {

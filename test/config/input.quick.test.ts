@@ -35,7 +35,7 @@ test.for([
   ['half a file', CONFIG.slice(0, 40), /line 3: /],
   ['a list', '[]', /line 1: the config must be a JSON object/],
   ['a wrong type', CONFIG.replace('"café"', '{}'), /line 5: "audience" must be one line of text/],
-  ['a wrong choice', CONFIG.replace('"file"', '"disk"'), /line 5: "store" must be one of: keychain, file/],
+  ['a wrong choice', CONFIG.replace('"file"', '"disk"'), /line 5: "store" must be one of: keychain, gpg, file/],
   ['a wrong version', CONFIG.replace('1', '"one"'), /line 2: "version" must be 1/],
   ['a legacy code page', Buffer.from(CONFIG, 'latin1'), /line 5: the text is not UTF-8/],
 ])('a config with %s is reported with file, line and cause, and left alone', async ([, content, message]) => {

@@ -115,7 +115,7 @@ test.for([
 ])('a redirect with %s is refused, and its code is sent nowhere', async ([, document, query]) => {
   const { sim, login, comeBack } = await waiting({ document: () => document });
   await comeBack({ code: 'stolen', ...query });
-  expect(await login).toMatchObject({ code: 1, stderr: expect.stringContaining('The browser came back from') });
+  expect(await login).toMatchObject({ code: 1, stderr: expect.stringContaining('The redirect names') });
   expect(sim.sent('code')).toEqual([]);
 });
 
@@ -148,9 +148,14 @@ test('a redirect URI that is not on loopback is a usage error', async () => {
 test('a browser that never returns is exit 3', async () => {
   const { box, sim } = await simulate();
   const login = [...sim.login, '--flow', 'browser'];
-  await box.fails(login, 3, /did not come back within 5 min.*\n.*redirect URI http:..127.0.0.1:\d+.callback/, {
-    env: { FAKE_SLEEP: 'advance' },
-  });
+  await box.fails(
+    login,
+    3,
+    /No redirect came from the browser within 5 min.*\n.*redirect URI http:..127.0.0.1:\d+.callback/,
+    {
+      env: { FAKE_SLEEP: 'advance' },
+    },
+  );
 });
 
 test('an error redirect without the promised iss is that error', async () => {

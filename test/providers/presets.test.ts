@@ -30,6 +30,7 @@ describe.for(Object.keys(DIALECTS).filter((name) => name !== 'cognito'))('%s', (
         name: user = 'Test User',
         refreshes = true,
         revokes = true,
+        revokesAccessToken = revokes,
         checks = true,
         logout = /./,
       } = dialect.expects;
@@ -50,7 +51,7 @@ describe.for(Object.keys(DIALECTS).filter((name) => name !== 'cognito'))('%s', (
       const ended = await box.ok('logout');
       expect(ended.stderr).toMatch(revokes ? /revoked at the provider/ : /not revoked\.\n.*no way to revoke/);
       expect(ended.stderr).toMatch(logout);
-      expect(sim.isLive(token)).toBe(!revokes);
+      expect(sim.isLive(token)).toBe(!revokesAccessToken);
 
       await box.ok('login');
       sim.endLogin();

@@ -196,7 +196,7 @@ test.for(['tokens/login-default.json', 'locks/login-default.lock'])(
     await box.ok(sim.login);
     fs.chownSync(join(box.dir, name), 0, 0);
     const { code, stderr } = await user('refresh');
-    const [, fix] = /belongs to root. Take it back: sudo (.*)/.exec(stderr);
+    const [, fix] = /belongs to root. To take it back, run `sudo (.*)`/.exec(stderr);
     await box.shell(fix);
     expect(code).toBe(6);
     expect((await user('refresh')).code).toBe(0);

@@ -94,7 +94,7 @@ export const DIALECTS = {
     denied: refuse('access_denied', '', 403),
     deadGrant: refuse('invalid_grant', 'Unknown or invalid refresh token.', 403),
     shape: { device: (body) => ({ ...body, user_code: '123 456 789' }) },
-    expects: { scope: OPENID },
+    expects: { scope: OPENID, revokesAccessToken: false },
   },
   entra: { ...entra(TENANT), expects: { scope: OPENID, revokes: false } },
   google: {
