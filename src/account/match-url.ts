@@ -9,10 +9,13 @@ import type { Config } from '../config/read';
 
 /** The saved profile with the longest API URL that covers `url`. Only that key of each profile is read, for speed. */
 export function profileCovering(ctx: Context, config: Config, url: URL): string | undefined {
-  const apiUrls = Object.entries(config.profiles).map(([name, values]): [string, unknown] => [
-    name,
-    isObject(values) ? values.apiUrl : undefined,
-  ]);
+  const apiUrls: [string, string][] = [];
+  for (const name of Object.keys(config.profiles)) {
+    const values = config.profiles[name];
+    const text = isObject(values) && typeof values.apiUrl === 'string' ? values.apiUrl : '';
+    // Parsing 500 URLs takes 10 ms. One in ASCII can match only if it contains the host name.
+    if (text.toLowerCase().includes(url.hostname) || /[^ -~]/.test(text)) apiUrls.push([name, text]);
+  }
   return bestMatch(ctx, config, apiUrls, url);
 }
 

@@ -1,14 +1,7 @@
 // Sends requests to the API, over a pool of kept connections.
 
-import {
-  Agent,
-  type ClientRequest,
-  request as httpRequest,
-  type IncomingMessage,
-  type ServerResponse,
-} from 'node:http';
+import { type ClientRequest, request as httpRequest, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
-import type { Duplex } from 'node:stream';
 import type { Context } from '../common/context';
 import { systemCode } from '../common/errors';
 import type { Settings } from '../config/settings';
@@ -17,10 +10,9 @@ import { networkError } from '../net/network-error';
 import type { Body } from './body';
 import type { HeaderList } from './headers';
 import { inWritableOrder } from './headers';
+import { createPool } from './pool';
 
 const MAX_HEADER_BYTES = 64 * 1024;
-/** Many servers close an idle connection after 5 s, and a request that is sent just then would fail. */
-const IDLE_CHECK_MS = 2000;
 /** The API has closed the connection. */
 export const CONNECTION_CLOSED = ['EPIPE', 'ECONNRESET'];
 
@@ -44,20 +36,14 @@ export interface Upstream {
 }
 
 export function connectUpstream(ctx: Context, api: URL, settings: Settings): Upstream {
-  const agent = Object.assign(new Agent({ keepAlive: true, keepAliveMsecs: 60_000 }), {
-    createConnection(_options: unknown, done: (error: Error | null, socket?: Duplex) => void): undefined {
-      withConnection(ctx, api, settings, async (socket) => socket.setKeepAlive(true, 60_000)).then(
-        (socket) => done(null, readingAfterClose(socket)),
-        done,
-      );
-    },
-  });
+  const { agent, close } = createPool(() =>
+    withConnection(ctx, api, settings, async (socket) => readingAfterClose(socket.setKeepAlive(true, 60_000))),
+  );
   /** With TLS 1.3, a server rejects the client's certificate only after the connection is made. */
   const explained = (error: Error): Error =>
     /^(ERR_SSL|EPROTO)/.test(systemCode(error) ?? '')
       ? networkError(error, { url: api, connected: true, tlsCert: settings.tlsCert })
       : error;
-  const stopChecking = closeIdleSockets(agent);
   return {
     send: ({ method, path, caller }, headers, body) =>
       new Promise((resolve, reject) => {
@@ -79,22 +65,8 @@ export function connectUpstream(ctx: Context, api: URL, settings: Settings): Ups
         if (body) sendBody(request, body).catch((error: Error) => request.destroy(error));
         else request.end();
       }),
-    close() {
-      stopChecking();
-      agent.destroy();
-    },
+    close,
   };
-}
-
-/** Closes a socket that has been unused between two checks. The agent's own timeout would cost a timer for each request. */
-function closeIdleSockets(agent: Agent): () => void {
-  let earlier = new Map<Socket, number>();
-  const timer = setInterval(() => {
-    const free = Object.values(agent.freeSockets).flatMap((sockets) => sockets ?? []);
-    for (const socket of free) if (earlier.get(socket) === socket.bytesRead) socket.destroy();
-    earlier = new Map(free.map((socket) => [socket, socket.bytesRead]));
-  }, IDLE_CHECK_MS);
-  return () => clearInterval(timer);
 }
 
 function cancelWith(caller: ServerResponse, request: ClientRequest): void {
