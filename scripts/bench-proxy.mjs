@@ -123,10 +123,13 @@ async function throughput() {
     (port) =>
       `server { listen 127.0.0.1:${port} ssl; ssl_certificate ${cert}; ssl_certificate_key ${key}; return 200 "${'x'.repeat(1024)}"; }`,
   );
+  const devlogin = await startDevlogin('speed', 3600, upstream);
+  // Every proxy sends the same token, so that their requests have the same size.
+  const token = execFileSync(process.execPath, [bin, 'token', '-p', 'speed'], { env, encoding: 'utf8' }).trim();
   const nginx = await startNginx(
     'proxy',
     (port) => `upstream api { server 127.0.0.1:${upstream}; keepalive 32; keepalive_requests 1000000; }
-    server { listen 127.0.0.1:${port}; location / { proxy_pass https://api; proxy_http_version 1.1; proxy_set_header Connection ""; proxy_set_header Authorization "Bearer token"; } }`,
+    server { listen 127.0.0.1:${port}; location / { proxy_pass https://api; proxy_http_version 1.1; proxy_set_header Connection ""; proxy_set_header Authorization "Bearer ${token}"; } }`,
   );
   const kubectl = await freePort();
   start(
@@ -135,13 +138,9 @@ async function throughput() {
     `--port=${kubectl}`,
     `--server=https://127.0.0.1:${upstream}`,
     `--certificate-authority=${cert}`,
-    '--token=token',
+    `--token=${token}`,
   );
-  const proxies = [
-    await startDevlogin('speed', 3600, upstream),
-    { url: `http://127.0.0.1:${kubectl}` },
-    { url: `http://127.0.0.1:${nginx}` },
-  ];
+  const proxies = [devlogin, { url: `http://127.0.0.1:${kubectl}` }, { url: `http://127.0.0.1:${nginx}` }];
   for (const proxy of proxies) await load(proxy, 16, SECONDS);
 
   for (const connections of [1, 16]) {

@@ -2,7 +2,7 @@
 
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
-import { pipeline } from 'node:stream';
+import { finished } from 'node:stream';
 import { repeatableBody } from './body';
 import type { Admission } from './guard';
 import type { HeaderList } from './headers';
@@ -83,7 +83,12 @@ export function relayWebSocket(api: URL, from: IncomingMessage, to: ServerRespon
   caller.write(
     headBytes(`HTTP/1.1 101 ${from.statusMessage}`, [...headers, 'Connection', 'Upgrade', 'Upgrade', 'websocket']),
   );
-  // A WebSocket has its own closing handshake, so neither side needs to stay half open.
-  pipeline(caller, server, () => server.destroy());
-  pipeline(server, caller, () => caller.destroy());
+  pipeUntilClosed(caller, server);
+  pipeUntilClosed(server, caller);
+}
+
+/** A WebSocket has its own closing handshake, so neither side needs to stay half open. */
+function pipeUntilClosed(from: Socket, to: Socket): void {
+  from.pipe(to).on('finish', () => to.destroy());
+  finished(from, () => to.writableEnded || to.destroy());
 }
