@@ -38,7 +38,9 @@ export function relayResponse(api: URL, from: IncomingMessage, to: ServerRespons
   ]);
   if (from.complete && from.rawTrailers.length === 0) {
     // Most responses arrive whole. Sending them in one step saves a system call.
-    to.end(from.read());
+    // Without a size, Node 26 would return only the first chunk.
+    to.end(from.read(from.readableLength));
+    from.resume();
     return;
   }
   // An event stream may send nothing for a long time, and its caller waits for the headers. flushHeaders would encode
