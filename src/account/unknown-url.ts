@@ -76,6 +76,6 @@ function hintFor(config: Config, url: URL): string {
 
 function loginUrlCommand(config: Config, url: URL): string {
   const name = unusedProfileName(config, url);
-  const address = shellWord(url.pathname === '/' ? url.origin : withoutQuery(url));
-  return `devlogin login ${address}${name === hostProfileName(url) ? '' : ` --profile ${name}`}`;
+  const urlArgument = shellWord(url.pathname === '/' ? url.origin : withoutQuery(url));
+  return `devlogin login ${urlArgument}${name === hostProfileName(url) ? '' : ` --profile ${name}`}`;
 }

@@ -21,7 +21,7 @@ import { NonOAuthResponse } from '../oauth/response';
 
 interface GuardedNetwork {
   http: Http;
-  guard(address: string): Promise<void>;
+  guard(url: string): Promise<void>;
 }
 
 /** What `login URL` knows while it looks for the API's issuer. */
@@ -116,7 +116,7 @@ export async function discoverThrough(
   const discovery = await discoverFor(ctx, settings, http);
   const { server, capabilities } = discovery;
   const registration = capabilities.registration && secureUrl(capabilities.registration, server.issuer).href;
-  for (const address of [...Object.values(server.endpoints), registration]) if (address) await guard(address);
+  for (const url of [...Object.values(server.endpoints), registration]) if (url) await guard(url);
   return discovery;
 }
 

@@ -30,7 +30,7 @@ export async function knownClient(
   profile: Profile,
   { server }: Discovery,
 ): Promise<DynamicClient | undefined> {
-  const isHere = (settings: Settings): boolean =>
+  const isRegisteredAtIssuer = (settings: Settings): boolean =>
     isRegistered(settings) && settings.issuer === withoutSlash(server.issuer);
   const clientIn = (settings: Settings, login: Login | undefined): DynamicClient =>
     login?.binding.clientId === settings.clientId
@@ -43,9 +43,9 @@ export async function knownClient(
       : { settings };
 
   const { pending } = (await findPending(ctx, profile)) ?? {};
-  if (pending && isHere(pending.settings)) return clientIn(pending.settings, pending.login);
+  if (pending && isRegisteredAtIssuer(pending.settings)) return clientIn(pending.settings, pending.login);
   const { saved } = profile;
-  if (!saved || !isHere(saved)) return undefined;
+  if (!saved || !isRegisteredAtIssuer(saved)) return undefined;
   const account = await accountOf(ctx, profile, storeOf(saved));
   return clientIn(saved, (await emptyIfDamaged(account.read())).login);
 }

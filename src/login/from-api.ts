@@ -37,15 +37,15 @@ export interface ApiLoginSetup {
 }
 
 /** The profile is named after the host, unless an earlier `login URL` made one for this API that now has another name. */
-export async function profileNameFor(ctx: Context, config: Config, address: string): Promise<string> {
-  const url = new URL(address);
+export async function profileNameFor(ctx: Context, config: Config, apiUrl: string): Promise<string> {
+  const url = new URL(apiUrl);
   const name = hostProfileName(url);
   const forApi: [string, string][] = [];
   for (const each of profileNames(config)) {
     const values = config.profiles[each];
-    if (!isObject(values) || withoutSlash(asText(values.apiUrl) ?? '') !== withoutSlash(address)) continue;
+    if (!isObject(values) || withoutSlash(asText(values.apiUrl) ?? '') !== withoutSlash(apiUrl)) continue;
     if (each === name) return name;
-    if (isFromApiUrl(each, (await savedSettings(ctx, config, each)) ?? {})) forApi.push([each, address]);
+    if (isFromApiUrl(each, (await savedSettings(ctx, config, each)) ?? {})) forApi.push([each, apiUrl]);
   }
   const chosen = bestMatch(ctx, config, forApi, url) ?? name;
   if (chosen) return chosen;
@@ -169,10 +169,10 @@ function legacyIssuer(lookup: ApiLookup, origin: string): Promise<IssuerSettings
 }
 
 /** Discovery for a profile that `login URL` made. Its issuer came from the API, and is trusted no more than the API. */
-export async function rediscover(ctx: Context, settings: Settings, address: string): Promise<Discovery> {
-  return discoverThrough(ctx, await guardedBy(ctx, new URL(address), settings), settings).catch((error: unknown) => {
+export async function rediscover(ctx: Context, settings: Settings, apiUrl: string): Promise<Discovery> {
+  return discoverThrough(ctx, await guardedBy(ctx, new URL(apiUrl), settings), settings).catch((error: unknown) => {
     if (!(error instanceof IssuerMismatch || error instanceof NoDiscoveryDocument)) throw error;
-    throw error.withHint(`To look up the API's issuer again, run ${loginAgain(ctx, { url: [address] })}.`);
+    throw error.withHint(`To look up the API's issuer again, run ${loginAgain(ctx, { url: [apiUrl] })}.`);
   });
 }
 
@@ -193,21 +193,21 @@ function inheritedSettings({ ctx, profile, secretGiven }: ApiLookup, issuer: Iss
 }
 
 function settingsForApi(lookup: ApiLookup, issuer: IssuerSettings): Settings {
-  const { ctx, profile, apiUrl: address } = lookup;
+  const { ctx, profile, apiUrl } = lookup;
   const { scopes, metadata } = lookup.resource;
   const settings = inheritedSettings(lookup, issuer);
   const { saved, given } = profile;
   const otherApi = saved && !saved.apiUrl ? (saved.audience ?? saved.resource?.[0]) : undefined;
-  if (otherApi && !covers(otherApi, new URL(address))) throw profileTaken(ctx, profile, otherApi);
+  if (otherApi && !covers(otherApi, new URL(apiUrl))) throw profileTaken(ctx, profile, otherApi);
   // Naming a scope, as after a 403, adds to those that the login had.
   const usual = given.noDefaultScopes ? [] : [...scopes, ...(given.scope ? (saved?.scope ?? []) : [])];
-  const resource = given.resource ?? metadata?.resource ?? address;
+  const resource = given.resource ?? metadata?.resource ?? apiUrl;
   const found = readSettings(
     { scope: [...usual, ...(given.scope ?? [])], resource },
     (name) => `The API's ${name}`,
     '.',
   );
-  return { ...(metadata?.needsDpop && { dpop: true }), ...settings, ...found, apiUrl: address, noDefaultScopes: true };
+  return { ...(metadata?.needsDpop && { dpop: true }), ...settings, ...found, apiUrl, noDefaultScopes: true };
 }
 
 /** A provider on its own domain is recognised only by its discovery document, so this comes after discovery. */

@@ -2,12 +2,12 @@
 import type { Context } from '../common/context';
 import { loginAgain } from '../common/login-command';
 import type { Settings } from '../config/settings';
-import { ownKey, passKeys } from '../store/gpg/keys';
+import { ownKey, passwordStoreKeyIds } from '../store/gpg/keys';
 import { KeychainError } from '../store/keychain/error';
 
 /** The settings for the gpg store, or undefined if the user has no key. */
 export async function gpgSettings(ctx: Context, { gpgKey }: Settings): Promise<Settings | undefined> {
-  const usual = gpgKey ?? passKeys(ctx);
+  const usual = gpgKey ?? passwordStoreKeyIds(ctx);
   if (usual && (await ownKey(ctx, usual))) return { store: 'gpg' };
   const own = await ownKey(ctx);
   return own ? { store: 'gpg', gpgKey: [own] } : undefined;

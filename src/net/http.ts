@@ -76,8 +76,8 @@ async function sendRequest(
   }
 }
 
-export function secureUrl(address: unknown, base?: string): URL {
-  const url = webUrl(address, base);
+export function secureUrl(urlText: unknown, base?: string): URL {
+  const url = webUrl(urlText, base);
   if (url && isSecure(url)) return url;
   const what = url ? `the plain HTTP URL ${url.origin}${url.pathname}` : 'a value that is not an http(s) URL';
   const hint = "HTTPS is required except on loopback. Ask the provider's operator to publish HTTPS URLs.";

@@ -46,8 +46,8 @@ export function networkError(error: unknown, attempt: Attempt): Unreachable {
 
   const [cause, hint] = describeFailure(error, code, attempt);
   const wasRefused = !connected && !timeLimit && code in CONNECT_ERRORS;
-  const fateIfNotConnected = wasRefused ? 'refused' : 'unsent';
-  const delivery = connected ? 'lost' : fateIfNotConnected;
+  const deliveryIfNotConnected = wasRefused ? 'refused' : 'unsent';
+  const delivery = connected ? 'lost' : deliveryIfNotConnected;
   if (!proxy) return new Unreachable('network', `Can't reach ${url.host}: ${cause}.`, hint, delivery);
   const target = wasRefused ? `the proxy ${proxy.host}` : `${url.host} through the proxy ${proxy.host}`;
   const proxyHint = `Check ${proxy.variable}, or add ${url.hostname} to NO_PROXY to connect directly.`;

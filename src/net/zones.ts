@@ -17,7 +17,7 @@ export class PrivateAddress extends DevloginError {}
  * Returns a function that throws if an address is in a more private zone than `source`. From least to most private, the
  * zones are the public internet, a private network and this machine.
  */
-export async function createAddressGuard(source: URL): Promise<(address: string) => Promise<void>> {
+export async function createAddressGuard(source: URL): Promise<(urlText: string) => Promise<void>> {
   const cache = new Map<string, Promise<number[]>>();
   const zones = (url: URL): Promise<number[]> => {
     const found = cache.get(url.hostname) ?? zonesOf(bareHost(url));
@@ -25,8 +25,8 @@ export async function createAddressGuard(source: URL): Promise<(address: string)
     return found;
   };
   const sourceZone = Math.min(...(await zones(source)));
-  return async (address) => {
-    const url = new URL(address);
+  return async (urlText) => {
+    const url = new URL(urlText);
     if (url.hostname === source.hostname || Math.max(...(await zones(url))) <= sourceZone) return;
     const message = `${source.host} points at ${url.host}, which is on this machine or a private network.`;
     throw new PrivateAddress(

@@ -225,8 +225,8 @@ function resolveEndpoints(
     const template = preset.endpoints?.[name];
     const discovered = template === null ? undefined : published[DOCUMENT_KEYS[name]];
     const fromPreset = template && expand(preset, template, issuer, request.clientId);
-    const address = request.endpoints[name] || discovered || fromPreset;
-    if (address) endpoints[name] = secureUrl(address, issuer).href;
+    const url = request.endpoints[name] || discovered || fromPreset;
+    if (url) endpoints[name] = secureUrl(url, issuer).href;
   }
   return endpoints;
 }
@@ -243,7 +243,7 @@ function withMtlsAliases(document: Json, { tlsCert }: DiscoveryRequest): Json {
 
 /** Kaapi publishes its device endpoint as the authorization endpoint. */
 function withDeviceEndpoint(document: Json): Json {
-  const { authorization_endpoint: address, ...rest } = document;
-  const isDeviceEndpoint = /\/device[\w-]*$/.test(asText(address) ?? '');
-  return isDeviceEndpoint ? { device_authorization_endpoint: address, ...rest } : document;
+  const { authorization_endpoint: url, ...rest } = document;
+  const isDeviceEndpoint = /\/device[\w-]*$/.test(asText(url) ?? '');
+  return isDeviceEndpoint ? { device_authorization_endpoint: url, ...rest } : document;
 }

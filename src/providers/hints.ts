@@ -7,7 +7,7 @@ const CHECK_CLIENT_AUTH =
   'If the client is confidential, check its secret or key, --client-auth and --assertion-audience.';
 const NOT_ALLOWED = /^(unauthorized_client|unsupported_(grant|response)_type)/;
 const NO_SUCH_ENDPOINT = /^HTTP 40[45]/;
-const CHECK_ADDRESS =
+const CHECK_ENDPOINT_URL =
   'There is no such endpoint at that URL. Check the issuer, --provider and any endpoint that you have set.';
 
 /**
@@ -43,8 +43,8 @@ const STANDARD_HINTS: Hint[] = [
     /^invalid_scope/,
     'Check which scopes the client may have, and name those with --scope, which replaces the scopes saved in the profile. With --no-default-scopes, only those that you name are sent.',
   ],
-  [NO_SUCH_ENDPOINT, `${CHECK_ADDRESS} If the provider has no device flow, run {browser}.`, 'device'],
-  [NO_SUCH_ENDPOINT, CHECK_ADDRESS],
+  [NO_SUCH_ENDPOINT, `${CHECK_ENDPOINT_URL} If the provider has no device flow, run {browser}.`, 'device'],
+  [NO_SUCH_ENDPOINT, CHECK_ENDPOINT_URL],
   [/^invalid_target/, 'Check --resource and --audience against the APIs that the client may use.'],
   [
     /redirect.ur[il]/i,

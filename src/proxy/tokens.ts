@@ -78,7 +78,7 @@ function createCache(ctx: Context, source: TokenSource, first: Token, onLogout: 
     [token, isOutdated, logout, failure] = [next, false, undefined, undefined];
     return next;
   }
-  function noteLogout(error: unknown): void {
+  function recordLogout(error: unknown): void {
     if (!isError(error, 'login-needed')) return;
     if (!logout) onLogout();
     logout = error;
@@ -88,7 +88,7 @@ function createCache(ctx: Context, source: TokenSource, first: Token, onLogout: 
       try {
         return use(await tokenFromSource(ctx, source, rejected));
       } catch (error) {
-        if (rejected === undefined) noteLogout(error);
+        if (rejected === undefined) recordLogout(error);
         failure = { at: ctx.now(), error };
         throw error;
       }
@@ -107,7 +107,7 @@ function createCache(ctx: Context, source: TokenSource, first: Token, onLogout: 
   const loadOnce = shared(() => load());
   return {
     load,
-    reread: (started) => enqueue(() => reread(started).catch(noteLogout)),
+    reread: (started) => enqueue(() => reread(started).catch(recordLogout)),
     current: () => token,
     ready: () => (!logout && !isOutdated && isValidFor(token, ctx.now()) ? token : undefined),
     async obtain() {

@@ -37,7 +37,7 @@ export async function runChecks(ctx: Context, selection: Selection): Promise<Che
       ? await withoutConfig(quiet, selection, profile)
       : {
           config: await finding(() => checkConfig(profile, warnings)),
-          ...(await checkTheRest(quiet, profile, selection)),
+          ...(await checkProviderStoreAndLogin(quiet, profile, selection)),
         };
   return NAMES.map((name) => ({ name, ...(findings[name] ?? skipped('depends on a check above')) }));
 }
@@ -50,7 +50,7 @@ async function withoutConfig(ctx: Context, selection: Selection, error: Devlogin
   const profile = unsavedProfile(ctx, selection, given);
   return {
     config: skipped('not used: there is no home folder'),
-    ...(await checkTheRest(ctx, profile, selection)),
+    ...(await checkProviderStoreAndLogin(ctx, profile, selection)),
   };
 }
 
@@ -65,7 +65,7 @@ function checkConfig(profile: Profile, warnings: string[]): Finding {
   );
 }
 
-async function checkTheRest(ctx: Context, profile: Profile, selection: Selection): Promise<Findings> {
+async function checkProviderStoreAndLogin(ctx: Context, profile: Profile, selection: Selection): Promise<Findings> {
   const provider = await checkProvider(ctx, profile);
   const working = await resultOrError(async () => {
     const source = await findSource(ctx, selection);

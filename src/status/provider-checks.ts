@@ -30,9 +30,9 @@ export async function checkProvider(ctx: Context, profile: Profile): Promise<Fin
   const target = await resultOrError(() => {
     const settings = loginSettings(profile, false);
     const issuer = issuerOf(settings);
-    const address =
+    const urlText =
       settings.tokenEndpoint ?? settings.discoveryUrl ?? (issuer && correctIssuer(presetFor(settings), issuer));
-    return address ? { settings, url: new URL(address) } : undefined;
+    return urlText ? { settings, url: new URL(urlText) } : undefined;
   });
   if (target instanceof DevloginError) return { discovery: failed(target) };
   if (!target) {

@@ -15,9 +15,9 @@ test.for([
   ['fails', { status: 500 }, /not revoked\.\n.*HTTP 500/],
   ['answers 200 with an error', { body: { error: 'invalid_token' } }, /not revoked\.\n.*invalid_token/],
   ["meets a captive portal's page", { body: '<html>' }, /not revoked\.\n.*web page/],
-])('when revoking %s, logout still deletes and says so', async ([, reply, message]) => {
+])('when revoking %s, logout still deletes and says so', async ([, response, message]) => {
   const { box, sim } = await loggedIn();
-  sim.always('revoke', reply);
+  sim.always('revoke', response);
   expect((await box.ok('logout')).stderr).toMatch(message);
   expect(existsSync(box.recordPath())).toBe(false);
 });

@@ -212,16 +212,16 @@ test('a provider that sends no token names the command for its key', async () =>
 });
 
 test.for([
-  { step: 'poll', reply: refuse('invalid_grant', 'AADSTS530035: blocked') },
-  { step: 'poll', reply: refuse('expired_token', 'AADSTS70020: expired') },
-  { step: 'refresh', reply: refuse('invalid_grant', 'AADSTS530036: policy') },
+  { step: 'poll', response: refuse('invalid_grant', 'AADSTS530035: blocked') },
+  { step: 'poll', response: refuse('expired_token', 'AADSTS70020: expired') },
+  { step: 'refresh', response: refuse('invalid_grant', 'AADSTS530036: policy') },
 ])(
-  "Entra's $reply.body.error_description leads to the browser flow with the documented URI",
-  async ({ step, reply }) => {
+  "Entra's $response.body.error_description leads to the browser flow with the documented URI",
+  async ({ step, response }) => {
     const dialect = entra(TENANT);
     const { box, sim } = await simulate({ ...dialect, paths: { ...dialect.paths, authorize: '/authorize' } });
     if (step === 'refresh') await box.ok(sim.login);
-    sim.next(step, reply);
+    sim.next(step, response);
     const command = commandsIn(await hintOf(box, step === 'refresh' ? 'refresh' : sim.login)).at(-1);
     const { url } = await box.json([...command, '--no-wait', '--json']);
     const { redirect_uri, state, nonce } = Object.fromEntries(new URL(url).searchParams);

@@ -67,13 +67,13 @@ test('token finishes an approved login although the old one works', async () => 
 });
 
 test.for([
-  { answer: 'not approved', reply: refuse('authorization_pending') },
-  { answer: 'denied', reply: refuse('access_denied') },
-  { answer: 'an outage', reply: { status: 503, headers: { 'retry-after': '2' } } },
-  { answer: 'an unusable token', reply: { body: { access_token: 7 } } },
-])('if the poll gives $answer, token prints the old token and nothing else', async ({ reply }) => {
+  { answer: 'not approved', response: refuse('authorization_pending') },
+  { answer: 'denied', response: refuse('access_denied') },
+  { answer: 'an outage', response: { status: 503, headers: { 'retry-after': '2' } } },
+  { answer: 'an unusable token', response: { body: { access_token: 7 } } },
+])('if the poll gives $answer, token prints the old token and nothing else', async ({ response }) => {
   const { box, sim, oldToken } = await withPendingLogin();
-  sim.always('poll', reply);
+  sim.always('poll', response);
   expect(await box.run('token')).toEqual({ code: 0, stdout: `${oldToken}\n`, stderr: '' });
 });
 

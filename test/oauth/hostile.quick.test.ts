@@ -8,7 +8,7 @@ function endless(_request, _usual, response) {
   more();
 }
 
-test.for(['discovery', 'device', 'poll'])('an endless %s reply is cut off at 1 MiB', async (name) => {
+test.for(['discovery', 'device', 'poll'])('an endless %s response is cut off at 1 MiB', async (name) => {
   const { box, sim } = await simulate();
   sim.always(name, endless);
   await box.fails(sim.login, 1, /larger than 1 MiB/);
@@ -27,7 +27,7 @@ test.for([
   ['poll', { refresh_token: 'a\x00' }, /refresh_token holds/],
   ['poll', { access_token: 42 }, /access_token is not text/],
   ['poll', { expires_in: true }, /expires_in is not a number/],
-])('a %s reply with %j is refused', async ([name, fields, message]) => {
+])('a %s response with %j is refused', async ([name, fields, message]) => {
   const { box, sim } = await simulate();
   sim.amend(name, fields);
   await box.fails(sim.login, 1, message);

@@ -51,9 +51,9 @@ test('Retry-After may be a date', async () => {
 test.for([
   ['stays pending', PENDING, /expired before it was approved\.\n/],
   ['keeps failing', { status: 500 }, /expired before it was approved.*HTTP 500/],
-])('a login that %s ends when the code expires, and changes nothing', async ([, reply, message]) => {
+])('a login that %s ends when the code expires, and changes nothing', async ([, response, message]) => {
   const { box, sim } = await onFakeClock();
-  sim.always('poll', reply);
+  sim.always('poll', response);
   await box.fails(sim.login, 3, message);
   expect(sim.sent('poll').at(-1).offset).toBeGreaterThan(585_000);
   expect(sim.sent('poll').at(-1).offset).toBeLessThan(600_000);
@@ -67,9 +67,9 @@ test.for([
   [refuse('invalid_grant'), 3, /no longer valid/],
   [refuse('invalid_client', 'who?', 401), 1, /invalid_client: who\?.*\nhint: Check the client id/],
   [{ status: 429, headers: { 'retry-after': '99999999999' } }, 5, /longer wait than the code has left/],
-])('the poll reply %j ends the login with exit %i', async ([reply, code, message]) => {
+])('the poll response %j ends the login with exit %i', async ([response, code, message]) => {
   const { box, sim } = await onFakeClock();
-  sim.next('poll', reply);
+  sim.next('poll', response);
   await box.fails(sim.login, code, message);
   expect(sim.sent('poll')).toHaveLength(1);
 });

@@ -16,7 +16,7 @@ fc.configureGlobal({ seed: 8628, numRuns: 300 });
 const anyText = fc.string({ unit: 'binary' });
 const anyValue = fc.oneof(anyText, fc.string(), fc.double(), fc.jsonValue({ maxDepth: 2 }));
 const withKeys = (keys) => fc.dictionary(fc.constantFrom(...keys), anyValue, { maxKeys: 4 });
-const reply = (text, status = 200) => parseResponse({ url: 'https://id.example/token', status, headers: {}, text });
+const response = (text, status = 200) => parseResponse({ url: 'https://id.example/token', status, headers: {}, text });
 
 /** What `read` returns; or nothing, if it throws the project's own error. */
 async function unlessRefused(read) {
@@ -27,7 +27,7 @@ async function unlessRefused(read) {
   }
 }
 
-test('any reply gives a printable token with a sane expiry, or a clear error', async () => {
+test('any response gives a printable token with a sane expiry, or a clear error', async () => {
   const keys = [
     'access_token',
     'expires_in',
@@ -46,28 +46,28 @@ test('any reply gives a printable token with a sane expiry, or a clear error', a
     fc.asyncProperty(bodies, fc.integer({ min: 200, max: 599 }), async (text, status) => {
       const { message } = responseError(
         { ctx: { loginArguments: {}, now: Date.now }, preset: { name: 'generic' } },
-        reply(text, status),
+        response(text, status),
         'it',
       );
       expect(message).not.toMatch(/\p{Cc}/u);
-      const grant = await unlessRefused(() => readTokenResponse(reply(text, status), 1000));
-      if (!grant) return;
-      const { value, type, scope = '', expiresAt = 1000 } = grant.token;
-      expect(value + type + scope + (grant.refreshToken ?? '')).not.toMatch(/\p{Cc}/u);
+      const tokenResponse = await unlessRefused(() => readTokenResponse(response(text, status), 1000));
+      if (!tokenResponse) return;
+      const { value, type, scope = '', expiresAt = 1000 } = tokenResponse.token;
+      expect(value + type + scope + (tokenResponse.refreshToken ?? '')).not.toMatch(/\p{Cc}/u);
       expect(new Date(expiresAt).toISOString()).toMatch(/^\d{4}-/);
     }),
   );
 });
 
-test('a reply reads the same as JSON and as a form', () => {
+test('a response reads the same as JSON and as a form', () => {
   const token = fc.stringMatching(/^[!-~]{1,40}$/);
   fc.assert(
     fc.property(
       fc.record({ access_token: token, refresh_token: token, expires_in: fc.integer({ min: 1, max: 1e9 - 1 }) }),
       (body) => {
-        const grant = readTokenResponse(reply(JSON.stringify(body)), 0);
-        expect(grant.token).toMatchObject({ value: body.access_token, expiresAt: body.expires_in * 1000 });
-        expect(readTokenResponse(reply(new URLSearchParams(body).toString()), 0)).toEqual(grant);
+        const tokenResponse = readTokenResponse(response(JSON.stringify(body)), 0);
+        expect(tokenResponse.token).toMatchObject({ value: body.access_token, expiresAt: body.expires_in * 1000 });
+        expect(readTokenResponse(response(new URLSearchParams(body).toString()), 0)).toEqual(tokenResponse);
       },
     ),
   );

@@ -1,4 +1,4 @@
-// Who a reply is from is checked strictly.
+// Who a response is from is checked strictly.
 
 import { createPublicKey } from 'node:crypto';
 import { existsSync } from 'node:fs';
@@ -70,9 +70,9 @@ test.for(['--issuer', '--token-endpoint'])('a plain HTTP %s is a usage error', a
 test.for([
   ['fails', { status: 500 }],
   ['is about someone else', { body: { sub: 'user-2', name: 'Someone Else' } }],
-])('userinfo that %s is left out, and the login succeeds', async ([, reply]) => {
+])('userinfo that %s is left out, and the login succeeds', async ([, response]) => {
   const { box, sim } = await simulate();
-  sim.always('userinfo', reply);
+  sim.always('userinfo', response);
   await box.ok(sim.login);
   expect(await box.json('whoami --json')).toMatchObject({ subject: 'user-1', name: null });
 });

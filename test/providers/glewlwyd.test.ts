@@ -14,7 +14,7 @@ test.for([
   ['device', {}],
   ['browser', {}],
   ['browser', PAR],
-])('the %s flow with %j signs in, and a dead refresh token is exit 4', async ([flow, parameters], context) => {
+])('the %s flow with %j signs in, and a revoked refresh token is exit 4', async ([flow, parameters], context) => {
   const box = sandbox();
   const provider = await glewlwyd(context, box, parameters);
   expect(await provider.login('--flow', flow)).toMatchObject({

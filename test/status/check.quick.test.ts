@@ -4,10 +4,10 @@ import { loggedIn, sandbox, simulate } from '../support/in-process';
 
 test.for([{ status: 401 }, { status: 403 }, { status: 500 }, { body: 'a.signed.jwt' }])(
   'userinfo that always answers %j fails no check',
-  async (reply) => {
+  async (response) => {
     for (const refresh of ['rotate', 'none']) {
       const { box, sim } = await simulate({ refresh });
-      sim.always('userinfo', reply);
+      sim.always('userinfo', response);
       await box.ok(sim.login);
       expect((await box.ok('whoami --check')).stderr.includes('Not checked')).toBe(refresh === 'none');
     }

@@ -21,7 +21,7 @@ const session = {
   jsonOnly: true,
   idToken: false,
   refresh: 'none',
-  deadToken: { status: 200, body: 'null' },
+  revokedToken: { status: 200, body: 'null' },
   refuses: ({ name, raw }) => name === 'revoke' && raw !== '{}' && { status: 400 },
 };
 const anonymous = { discovery: false, jsonOnly: true, anonymous: true };
@@ -92,7 +92,7 @@ export const DIALECTS = {
     pending: refuse('authorization_pending', '', 403),
     slow: refuse('slow_down', '', 429),
     denied: refuse('access_denied', '', 403),
-    deadGrant: refuse('invalid_grant', 'Unknown or invalid refresh token.', 403),
+    revokedGrant: refuse('invalid_grant', 'Unknown or invalid refresh token.', 403),
     shape: { device: (body) => ({ ...body, user_code: '123 456 789' }) },
     expects: { scope: OPENID, revokesAccessToken: false },
   },
@@ -137,7 +137,7 @@ export const DIALECTS = {
     pending: { status: 200, body: 'error=authorization_pending' },
     slow: { status: 200, body: 'error=slow_down&interval=10' },
     denied: { status: 200, body: 'error=access_denied' },
-    deadGrant: { status: 200, body: 'error=bad_refresh_token' },
+    revokedGrant: { status: 200, body: 'error=bad_refresh_token' },
     shape: {
       device: form,
       poll: githubToken,

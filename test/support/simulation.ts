@@ -87,9 +87,9 @@ export async function simulation(box, dialect = {}) {
     isLive: (token) => live.has(token),
     endLogin: () => live.clear(),
     /** Answers the next requests so. A function gets the request and the usual answer's maker. */
-    next: (name, ...replies) => queued[name].push(...replies),
-    always(name, reply) {
-      standing[name] = reply;
+    next: (name, ...responses) => queued[name].push(...responses),
+    always(name, response) {
+      standing[name] = response;
     },
     /** Changes fields of the next usual answer. */
     amend: (name, fields) => sim.next(name, (_request, usual) => ({ body: { ...usual().body, ...fields } })),
@@ -101,9 +101,9 @@ export async function simulation(box, dialect = {}) {
       });
       const arrived = new Promise((resolve) => {
         sim.next(name, (_request, usual) => {
-          const reply = usual();
+          const response = usual();
           resolve();
-          return released.then(() => reply);
+          return released.then(() => response);
         });
       });
       return { arrived, release };
@@ -174,7 +174,7 @@ export async function simulation(box, dialect = {}) {
       const { refresh_token: token, scope } = request.fields;
       if (!live.has(token)) {
         live.clear();
-        return dialect.deadGrant ?? refuse('invalid_grant', 'the grant is gone');
+        return dialect.revokedGrant ?? refuse('invalid_grant', 'the grant is gone');
       }
       if (dialect.refresh !== 'keep') live.delete(token);
       return tokens(request, scope ?? grant.scope);
@@ -183,7 +183,7 @@ export async function simulation(box, dialect = {}) {
     userinfo: ({ bearer }) =>
       live.has(bearer)
         ? { body: { sub: 'user-1', name: 'Test User', email: 'user@example.com' } }
-        : (dialect.deadToken ?? { status: 401 }),
+        : (dialect.revokedToken ?? { status: 401 }),
     revoke({ fields, bearer }) {
       live.delete(fields.token ?? fields.access_token ?? bearer);
       return {};
@@ -209,7 +209,7 @@ export async function simulation(box, dialect = {}) {
     return name === 'token' ? (grants[fields.grant_type] ?? (dialect.anonymous ? 'poll' : 'unknown')) : name;
   }
 
-  async function handle(incoming, response) {
+  async function handle(incoming, outgoing) {
     const url = new URL(incoming.url, hosts ? `https://${incoming.headers.host}` : origin);
     const [raw, { headers, method }] = [await text(incoming).catch(() => ''), incoming];
     const json = headers['content-type'] === 'application/json';
@@ -228,17 +228,19 @@ export async function simulation(box, dialect = {}) {
     sim.requests.push(request);
     const answer = () => {
       if (dialect.jsonOnly && raw && !json) return { status: 415 };
-      const reply = dialect.refuses?.(request) || usual[request.name](request);
-      return reply.status || !dialect.shape?.[request.name]
-        ? reply
-        : { body: dialect.shape[request.name](reply.body, sim) };
+      const response = dialect.refuses?.(request) || usual[request.name](request);
+      return response.status || !dialect.shape?.[request.name]
+        ? response
+        : { body: dialect.shape[request.name](response.body, sim) };
     };
     const scripted = queued[request.name].shift() ?? standing[request.name] ?? answer;
-    const reply = typeof scripted === 'function' ? await scripted(request, answer, response) : scripted;
-    if (!reply) return;
+    const response = typeof scripted === 'function' ? await scripted(request, answer, outgoing) : scripted;
+    if (!response) return;
     const body =
-      typeof reply.body === 'object' && !Buffer.isBuffer(reply.body) ? JSON.stringify(reply.body) : reply.body;
-    response.writeHead(reply.status ?? 200, reply.headers).end(body);
+      typeof response.body === 'object' && !Buffer.isBuffer(response.body)
+        ? JSON.stringify(response.body)
+        : response.body;
+    outgoing.writeHead(response.status ?? 200, response.headers).end(body);
   }
 
   return sim;

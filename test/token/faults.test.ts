@@ -61,15 +61,18 @@ test.for([
   ["a firewall's page", { status: 403, body: '<html>Blocked</html>' }, 1, /web page/],
   ['a broken connection', (_request, _usual, response) => void response.destroy(), 2, /connection broke/],
   ['silence', () => undefined, 2, /no complete response came in 20 s/],
-  ['half a reply', (_request, _usual, response) => void response.write('{'), 2, /no complete response came in 20 s/],
-])('%s gives exit 5 and keeps the login; it is retried only where that is safe', async ([, reply, tries, message]) => {
-  const { box, sim } = await expired();
-  sim.always('refresh', reply);
-  await box.fails('token', 5, message, { env: message.source.includes('20 s') ? { FAKE_LIMITS: '1' } : {} });
-  expect(sim.sent('refresh')).toHaveLength(tries);
-  sim.always('refresh', undefined);
-  expect(sim.isLive(await box.out('token'))).toBe(true);
-});
+  ['half a response', (_request, _usual, response) => void response.write('{'), 2, /no complete response came in 20 s/],
+])(
+  '%s gives exit 5 and keeps the login; it is retried only where that is safe',
+  async ([, response, tries, message]) => {
+    const { box, sim } = await expired();
+    sim.always('refresh', response);
+    await box.fails('token', 5, message, { env: message.source.includes('20 s') ? { FAKE_LIMITS: '1' } : {} });
+    expect(sim.sent('refresh')).toHaveLength(tries);
+    sim.always('refresh', undefined);
+    expect(sim.isLive(await box.out('token'))).toBe(true);
+  },
+);
 
 test('with no network, the refresh is tried three times and the login is kept', async () => {
   const { box, sim } = await expired();

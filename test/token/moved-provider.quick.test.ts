@@ -16,9 +16,9 @@ const onlyWith = (query, otherwise) => (request, usual) => (request.query === qu
 
 test.for([{ status: 404 }, { status: 410, body: { message: 'Gone' } }, { status: 308, headers: { location: '/v2' } }])(
   'if the token endpoint answers %j, discovery finds the new one',
-  async (reply) => {
+  async (response) => {
     const { box, sim } = await changedProvider(({ urls }) => ({ token_endpoint: `${urls.token}?v=2` }));
-    sim.always('refresh', onlyWith('?v=2', reply));
+    sim.always('refresh', onlyWith('?v=2', response));
     expect(sim.isLive(await box.out('token'))).toBe(true);
     expect(box.record().server.endpoints.token).toContain('?v=2');
   },

@@ -6,10 +6,10 @@ import { loggedIn, simulate } from '../support/in-process';
 import { fakeJwt, MINUTE } from '../support/sandbox';
 import { refuse } from '../support/simulation';
 
-async function refusing(reply) {
+async function refusing(response) {
   const { box, sim } = await loggedIn();
   box.advance(11 * MINUTE);
-  sim.always('refresh', reply);
+  sim.always('refresh', response);
   return { box, sim };
 }
 
@@ -27,8 +27,8 @@ test.for([
   { status: 401, body: { message: 'Unauthenticated.' } },
   { status: 400, body: 'nope' },
   { status: 200, body: { errors: [{ code: 'INVALID_GRANT' }] } },
-])('the refusal %j means that a login is needed, and the token is kept', async (reply) => {
-  const { box, sim } = await refusing(reply);
+])('the refusal %j means that a login is needed, and the token is kept', async (response) => {
+  const { box, sim } = await refusing(response);
   await box.fails('token', 4, /refused the refresh token.*\n.*devlogin login/);
   await box.fails('whoami', 4, /ended this login/);
   sim.always('refresh', undefined);
@@ -47,8 +47,8 @@ test.for([
   refuse('invalid_scope'),
   refuse('invalid_request', 'invalid_scope'),
   { status: 404, body: { message: 'Cannot POST /oauth/token' } },
-])('the refusal %j concerns the client or the scope, and leaves the login alive', async (reply) => {
-  const { box } = await refusing(reply);
+])('the refusal %j concerns the client or the scope, and leaves the login alive', async (response) => {
+  const { box } = await refusing(response);
   await box.fails('token', 1, /refused the refresh \(/);
   await box.ok('whoami');
 });
@@ -77,7 +77,7 @@ test('a revoked login is exit 4 for an additional token too', async () => {
 test.for([
   ['dropped', (_request, _usual, response) => void response.destroy()],
   ['lost by a gateway', { status: 504 }],
-])('a refresh whose reply is %s is repeated at once', async ([, lost]) => {
+])('a refresh whose response is %s is repeated at once', async ([, lost]) => {
   const { box, sim } = await refusing(undefined);
   sim.next('refresh', lost);
   expect(sim.isLive(await box.out('token'))).toBe(true);
@@ -96,11 +96,11 @@ test.for(['gitlab', 'doorkeeper', 'passport', 'github'])('%s is never asked for 
 test.for([
   ['refuses the full scope', refuse('invalid_scope')],
   ['quietly keeps the narrow scope', (_request, usual) => ({ body: { ...usual().body, scope: 'read' } })],
-])('an unknown provider that revokes the old token and then %s ends as exit 4', async ([, reply]) => {
+])('an unknown provider that revokes the old token and then %s ends as exit 4', async ([, response]) => {
   const { box, sim } = await loggedIn({}, '--scope', 'read write');
   sim.next('userinfo', { status: 401 });
   await box.ok('token --scope read');
-  sim.always('refresh', reply);
+  sim.always('refresh', response);
   await box.fails('token', 4, /refused the refresh token/);
 });
 
@@ -145,7 +145,7 @@ test.for([
   { status: 200, body: { status: 'authorization_pending' } },
   { status: 400, body: 'authorization_pending' },
   { status: 400, headers: { 'content-encoding': 'gzip' }, body: gzipSync('{"error":"authorization_pending"}') },
-])('the poll reply %# means pending', async (pending) => {
+])('the poll response %# means pending', async (pending) => {
   const { box, sim } = await loggedIn({ pendingPolls: 2, pending });
   expect(box.offset()).toBe(16_500);
   expect(sim.sent('poll')).toHaveLength(3);
@@ -159,8 +159,8 @@ test.for([
   ],
   [{ body: 'OK' }, 5, /neither JSON nor a form/],
   [{ body: gzipSync(' '.repeat(2 ** 24)) }, 1, /larger than 1 MiB/],
-])('the strange answer %# is named for what it is, and not a captive portal', async ([reply, code, message]) => {
-  const { box } = await refusing(reply);
+])('the strange answer %# is named for what it is, and not a captive portal', async ([response, code, message]) => {
+  const { box } = await refusing(response);
   expect((await box.fails('token', code, message)).stderr).not.toMatch(/captive|secret\b/);
 });
 

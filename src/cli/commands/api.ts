@@ -112,14 +112,14 @@ async function contentOf(cli: Cli, [data, another]: string[] = []): Promise<Cont
   if (data === undefined) return undefined;
   if (another !== undefined)
     throw new DevloginError('usage', '--data is given twice.', 'Give the whole body in one --data.');
-  if (!data.startsWith('@')) return measured(Readable.from([Buffer.from(data)]));
-  if (data === '@-') return measured(cli.stdin());
+  if (!data.startsWith('@')) return withKnownLength(Readable.from([Buffer.from(data)]));
+  if (data === '@-') return withKnownLength(cli.stdin());
   try {
     const fd = openSync(data.slice(1), 'r');
     const file = fstatSync(fd);
     if (file.isDirectory()) throw new Error('it is a folder');
     const chunks = createReadStream('', { fd });
-    return file.isFile() && file.size > 0 ? { chunks, length: file.size } : await measured(chunks);
+    return file.isFile() && file.size > 0 ? { chunks, length: file.size } : await withKnownLength(chunks);
   } catch (error) {
     const hint = 'Give the path of a readable file after @. For text that starts with @, pipe it to --data @-.';
     throw new DevloginError('usage', `Can't read the file given as --data: ${messageOf(error)}.`, hint);
@@ -127,7 +127,7 @@ async function contentOf(cli: Cli, [data, another]: string[] = []): Promise<Cont
 }
 
 /** Reads ahead to learn the length of a short stream, because some servers refuse a body without Content-Length. */
-async function measured(stream: AsyncIterable<Buffer>): Promise<Content> {
+async function withKnownLength(stream: AsyncIterable<Buffer>): Promise<Content> {
   const rest = stream[Symbol.asyncIterator]();
   const start: Buffer[] = [];
   async function* chunks(): AsyncGenerator<Buffer> {

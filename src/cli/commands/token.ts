@@ -79,9 +79,9 @@ async function printToken(cli: Cli, options: TokenOptions): Promise<void> {
   }
 }
 
-function proofRequestOf({ url: address, method }: TokenOptions, isHeader: boolean): ProofRequest | undefined {
-  if (address === undefined && method === undefined) return undefined;
-  const url = webUrl(address);
+function proofRequestOf({ url: urlText, method }: TokenOptions, isHeader: boolean): ProofRequest | undefined {
+  if (urlText === undefined && method === undefined) return undefined;
+  const url = webUrl(urlText);
   if (url && isHeader && /^[a-z-]+$/i.test(method ?? 'GET')) return { url, method: method?.toUpperCase() ?? 'GET' };
   const hint =
     'Write it as --format header --url URL --method POST. To choose a login by its URL, run `devlogin token URL`.';

@@ -81,8 +81,8 @@ function readUserCode(response: OAuthResponse, deviceCode: string): Omit<UserCod
   const body = response.body ?? {};
   const code = printable(asText(body.user_code) ?? '');
   if (!code || code.length > 64) throw invalidResponse(response, 'user_code is missing or too long');
-  const readUrl = (address: unknown): string | undefined => {
-    const url = address ? secureUrl(address, response.url).href : undefined;
+  const readUrl = (urlText: unknown): string | undefined => {
+    const url = urlText ? secureUrl(urlText, response.url).href : undefined;
     if (url && url.length > 2048) throw invalidResponse(response, 'its verification URL is too long');
     return url;
   };

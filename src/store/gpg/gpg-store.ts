@@ -5,7 +5,7 @@ import { loginAgain } from '../../common/login-command';
 import { fileStore } from '../file';
 import { readStateFile, writeStateFile } from '../state-files';
 import type { Store } from '../store';
-import { NoGpgKey, ownKey, passKeys } from './keys';
+import { NoGpgKey, ownKey, passwordStoreKeyIds } from './keys';
 import type { GpgResult } from './run-gpg';
 import { GpgUnavailable, runGpg, UNLOCK_HINT } from './run-gpg';
 
@@ -35,7 +35,7 @@ export function gpgStore(ctx: Context, configFolder: string, key: string, givenK
 
   /** Falls back to the keys of the previous write, because a cron job may not have PASSWORD_STORE_DIR. */
   async function recipients(): Promise<string[]> {
-    const keys = givenKeys ?? passKeys(ctx) ?? verifiedKeys()?.split('\n');
+    const keys = givenKeys ?? passwordStoreKeyIds(ctx) ?? verifiedKeys()?.split('\n');
     if (keys) return keys;
     const own = await ownKey(ctx);
     const hint = own

@@ -10,7 +10,7 @@ import { readIfPresent } from '../../common/files';
 import { runGpg } from './run-gpg';
 
 /** The ids in the `.gpg-id` file of the user's `pass` store. Returns undefined if there are none. */
-export function passKeys(ctx: Context): string[] | undefined {
+export function passwordStoreKeyIds(ctx: Context): string[] | undefined {
   let text: string | undefined;
   try {
     text = readIfPresent(join(variable(ctx, 'PASSWORD_STORE_DIR') ?? join(homedir(), '.password-store'), '.gpg-id'));

@@ -235,12 +235,12 @@ test.for([400, 403])('a registration that gets HTTP %i is repeated without its s
 const UNKNOWN_CLIENT = { status: 422, body: { message: 'Unrecognized client' } };
 
 test.for([
-  { answers: 'a non-OAuth error', reply: UNKNOWN_CLIENT },
-  { answers: 'the same for any client', reply: undefined },
-])('for the browser, a client is not reused if the provider answers $answers', async ({ reply }) => {
+  { answers: 'a non-OAuth error', response: UNKNOWN_CLIENT },
+  { answers: 'the same for any client', response: undefined },
+])('for the browser, a client is not reused if the provider answers $answers', async ({ response }) => {
   const { box, sim, login } = await api();
   await browserLogin(box, `${login} --flow browser`);
-  for (const name of ['revoke', 'refresh']) sim.always(name, reply);
+  for (const name of ['revoke', 'refresh']) sim.always(name, response);
   await browserLogin(box, login);
   expect(sim.sent('register')).toHaveLength(2);
 });
