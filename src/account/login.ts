@@ -86,6 +86,8 @@ export interface PendingLogin {
   status: PendingStatus;
   request: AuthorizationRequest;
   settings: Settings;
+  /** The profile's saved settings when the login started. They show what the user has edited since. */
+  profileAtStart?: Settings;
   /** The future login, without its tokens. */
   login: ProviderLogin;
   /** The arguments that started it, for the hint to start again. Earlier releases did not store them. */

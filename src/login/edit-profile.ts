@@ -4,7 +4,7 @@
 import { accountOf } from '../account/account';
 import { changedSetting } from '../account/binding';
 import type { LockedStoredAccount } from '../account/locked-account';
-import { pendingProfiles, pendingStore, setPendingStore, storeWithPending } from '../account/pending';
+import { pendingProfiles, setPendingStore, storeWithPending } from '../account/pending';
 import { assertSaved, checkEdits, editConfig } from '../account/profiles';
 import { emptyIfDamaged } from '../account/record';
 import type { Context } from '../common/context';
@@ -22,7 +22,7 @@ import { assertTakesTarget } from '../oauth/token-parameters';
 import { correctIssuer, presetFor } from '../providers/choose';
 import { NoGpgKey } from '../store/gpg/keys';
 import { KeychainError } from '../store/keychain/error';
-import { areSameSettings } from './same-settings';
+import { areSameSettings, LOGIN_REQUEST_SETTINGS } from './same-settings';
 import { deletePrevious } from './save';
 
 /** Removes the setting if `change` has no value for it. */
@@ -37,8 +37,6 @@ export async function changeSetting(ctx: Context, profile: Profile, key: Setting
   assertSaved(profile.config, name);
   const settings = { ...profile.saved, [key]: change[key] };
   assertValid(settings);
-  if (key !== 'store' && pendingStore(profile))
-    ctx.warn('This profile has a pending login, which will replace this setting with its own when it is finished.');
   if (key !== 'store' && !(key === 'gpgKey' && settings.store === 'gpg')) {
     await saveSetting();
     return warnIfLoginIsAffected(ctx, profile, key, settings);
@@ -141,18 +139,6 @@ function assertValid(settings: Settings): void {
     if (settings[name]) readSettingBytes(flagOf(name), settings[name]);
   }
 }
-
-/** These are sent only when the user logs in. */
-const LOGIN_REQUEST_SETTINGS: SettingName[] = [
-  'flow',
-  'provider',
-  'scope',
-  'noDefaultScopes',
-  'audience',
-  'resource',
-  'param',
-  'dpop',
-];
 
 async function warnIfLoginIsAffected(
   ctx: Context,

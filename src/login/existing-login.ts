@@ -1,5 +1,6 @@
 // `login --if-needed`.
-import type { Login } from '../account/login';
+import type { Login, PendingLogin } from '../account/login';
+import { findPending } from '../account/pending';
 import { DamagedRecord } from '../account/record';
 import { notLoggedIn } from '../account/require-login';
 import { targetOf } from '../account/target';
@@ -10,9 +11,13 @@ import type { Settings } from '../config/settings';
 import { storeOf } from '../config/settings';
 import { readAgain } from '../token/source';
 import { validToken } from '../token/valid-token';
+import { stepStoredLogin } from './resume';
 import { isAnotherIssuer, unsatisfiedSetting } from './same-settings';
 import type { CompletedLogin } from './save';
+import type { Step } from './step';
 import { withSource } from './with-source';
+
+const TIME_TO_APPROVE_MS = 60_000;
 
 /** Returns the profile's login if it has the given settings and can provide a token, by a refresh if necessary. */
 export async function existingLogin(ctx: Context, profile: Profile): Promise<CompletedLogin | undefined> {
@@ -41,4 +46,28 @@ function hasSettings({ saved = {} }: Profile, login: Login, { issuer: _issuer, .
   const actual = { ...saved, ...login.target, scope: login.requestedScope };
   // After `profile set`, the profile may have scopes or an API that the login was not made for.
   return !unsatisfiedSetting(actual, { ...targetOf(saved), ...given });
+}
+
+/**
+ * Continues the profile's pending login if it has the given settings. The user may be approving it at this moment, and
+ * a new code would waste that approval. Returns undefined if a new login is needed.
+ */
+export async function stepMatchingLogin(
+  ctx: Context,
+  profile: Profile,
+  apiUrl: string | undefined,
+): Promise<Step | undefined> {
+  const pending = (await findPending(ctx, profile))?.pending;
+  if (!pending || isAnotherIssuer(pending.settings, profile.given)) return undefined;
+  const { issuer: _issuer, ...given } = profile.given;
+  const actual = { ...pending.settings, scope: pending.login.requestedScope };
+  if (unsatisfiedSetting(actual, { apiUrl, ...given })) return undefined;
+  const step = await stepStoredLogin(ctx, profile, {}, 'report');
+  if (step.state === 'done') return step;
+  return step.state === 'waiting' && hasTimeToApprove(ctx, step.pending) ? step : undefined;
+}
+
+function hasTimeToApprove(ctx: Context, { request, expiresAt }: PendingLogin): boolean {
+  const urlExpiresAt = request.flow === 'browser' ? request.browser.urlExpiresAt : undefined;
+  return Math.min(expiresAt, urlExpiresAt ?? expiresAt) - ctx.now() >= TIME_TO_APPROVE_MS;
 }

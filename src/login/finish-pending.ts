@@ -13,6 +13,7 @@ import { Unreachable } from '../net/network-error';
 import { TOKEN_VARIABLE } from '../token/agent-token';
 import type { StoredSource, TokenRequest, TokenSource } from '../token/source';
 import { findSource } from '../token/source';
+import { withRecentEdits } from './recent-edits';
 
 /**
  * The limit on each request of a command that has a working login already. It is a compromise: MCP clients allow the
@@ -50,9 +51,10 @@ function canAdvance(ctx: Context, { status, request }: PendingLogin): boolean {
 }
 
 /** False if this command's flags, variables or API would not match the new login, so that finishing it would fail the command. */
-function suitsCommand({ given, saved }: Profile, { settings, login }: PendingLogin): boolean {
+function suitsCommand({ given, saved }: Profile, pending: PendingLogin): boolean {
+  const { settings } = withRecentEdits(pending, saved);
   const keepsApi = !saved?.apiUrl || saved.apiUrl === settings.apiUrl;
-  return keepsApi && !changedSetting(login, { ...settings, ...given });
+  return keepsApi && !changedSetting(pending.login, { ...settings, ...given });
 }
 
 /**

@@ -4,7 +4,6 @@ import { accountOf, readIfSaved } from '../account/account';
 import type { LockedStoredAccount } from '../account/locked-account';
 import type { PendingLogin } from '../account/login';
 import { dropPending, findPending, notApproved, pendingProfiles, storeWithPending } from '../account/pending';
-import type { LoginRecord } from '../account/record';
 import { emptyIfDamaged } from '../account/record';
 import { assertUsable, notLoggedIn, requireLogin } from '../account/require-login';
 import { selectProfile } from '../account/select-profile';
@@ -137,8 +136,8 @@ function storageIn(ctx: Context, account: LockedStoredAccount): PendingStorage {
     async complete(pending, validated) {
       const login = validated ?? (await account.read()).login;
       if (!login) throw new DevloginError('login-needed', 'The pending login is gone.', `Run ${loginAgain(ctx)}.`);
-      const record: Required<LoginRecord> = { login, pending: { ...pending, status: { state: 'saved' } } };
-      const completed = await saveWithProfile(ctx, account, pending.settings, record);
+      const saved: PendingLogin = { ...pending, status: { state: 'saved' } };
+      const completed = await saveWithProfile(ctx, account, { ...pending, login }, saved);
       await dropPending(account);
       return completed;
     },

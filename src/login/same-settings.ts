@@ -7,6 +7,18 @@ import type { SettingName, Settings } from '../config/settings';
 import { CONFIG_KEYS, SETTING_NAMES, storeOf } from '../config/settings';
 import { correctIssuer, presetFor } from '../providers/choose';
 
+/** These are sent only when the user logs in. */
+export const LOGIN_REQUEST_SETTINGS: SettingName[] = [
+  'flow',
+  'provider',
+  'scope',
+  'noDefaultScopes',
+  'audience',
+  'resource',
+  'param',
+  'dpop',
+];
+
 /** True if both have the same effect, however they spell the issuer, order their lists or leave out defaults. */
 export function areSameSettings(saved: Settings, settings: Settings): boolean {
   const issuer = issuerOf(settings);

@@ -4,7 +4,7 @@ import type { StoredAccount } from '../account/account';
 import { accountOf } from '../account/account';
 import { changedSetting } from '../account/binding';
 import type { LockedStoredAccount } from '../account/locked-account';
-import type { Login } from '../account/login';
+import type { Login, PendingLogin } from '../account/login';
 import { dropPendingElsewhere, setPendingStore } from '../account/pending';
 import { checkEdits, editConfig } from '../account/profiles';
 import type { LoginRecord } from '../account/record';
@@ -13,10 +13,12 @@ import { displayName, userOf } from '../account/user';
 import type { Context } from '../common/context';
 import { messageOf } from '../common/errors';
 import type { Profile } from '../config/profile';
-import type { Settings } from '../config/settings';
-import { storeOf } from '../config/settings';
+import type { SettingName, Settings } from '../config/settings';
+import { flagOf, storeOf } from '../config/settings';
 import { suggestGpg } from './gpg-offer';
 import { profileChanges } from './profile-changes';
+import type { NewLogin } from './recent-edits';
+import { withRecentEdits } from './recent-edits';
 
 export interface CompletedLogin {
   account: Pick<StoredAccount, 'profile' | 'store' | 'place'>;
@@ -47,7 +49,7 @@ export async function saveNewLogin(
   const store = storeOf(settings);
   return (await accountOf(ctx, profile, store)).locked(async (locked) => {
     const account = await locked.inStore(store, settings);
-    const completed = await saveWithProfile(ctx, account, settings, { login });
+    const completed = await saveWithProfile(ctx, account, { login, settings, profileAtStart: profile.saved });
     await dropPendingElsewhere(account).catch((error: unknown) =>
       ctx.warn(`A pending login may remain. ${messageOf(error)}`),
     );
@@ -56,18 +58,20 @@ export async function saveNewLogin(
   });
 }
 
+/** `pending` is stored beside the login. */
 export async function saveWithProfile(
   ctx: Context,
   account: LockedStoredAccount,
-  settings: Settings,
-  record: LoginRecord & { login: Login },
+  newLogin: NewLogin,
+  pending?: PendingLogin,
 ): Promise<CompletedLogin> {
   const { profile } = account;
-  const { login } = record;
+  const { login } = newLogin;
+  const { settings, replaced: undone } = withRecentEdits(newLogin, profile.saved);
   // Reading and deleting may wait for a keychain's prompt, so Ctrl-C is delayed only between the two.
   const previous = await emptyIfDamaged(account.read());
   await ctx.uninterrupted(async () => {
-    await account.write(record);
+    await account.write({ login, pending });
     try {
       await editConfig(ctx, (config) => profileChanges(ctx, config, profile.name, settings, login));
     } catch (error) {
@@ -75,10 +79,17 @@ export async function saveWithProfile(
       throw error;
     }
   });
+  if (undone.length > 0) warnOfUndoneEdits(ctx, profile, undone);
   const changesStore = profile.saved && storeOf(profile.saved) !== account.store;
   const replaced = changesStore ? await deletePrevious(ctx, await account.inStore(storeOf(profile.saved))) : previous;
   if (replaced.login) warnOfOtherUser(ctx, profile, replaced.login, login);
   return { account, login, settings };
+}
+
+function warnOfUndoneEdits(ctx: Context, { name }: Profile, undone: SettingName[]): void {
+  ctx.warn(
+    `Profile "${name}" was changed after this login had started. The login has replaced the new value of ${undone.map(flagOf).join(', ')}. To use the new value, log in again with it.`,
+  );
 }
 
 function warnOfOtherUser(ctx: Context, { name }: Profile, before: Login, after: Login): void {

@@ -184,6 +184,7 @@ async function requestApproval(
   const common = {
     status: { state: 'waiting' },
     settings,
+    profileAtStart: profile.saved,
     login,
     loginArguments: ctx.loginArguments,
     isIdTokenOptional: !userScopes.includes('openid'),

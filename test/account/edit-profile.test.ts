@@ -130,8 +130,49 @@ test('kill -9 at any step of a rename leaves the login under one of the names', 
   expect([...names]).toEqual(['default', 'work']);
 });
 
-test('set warns that a pending login will replace the setting', async () => {
+test('a setting that is set while a login is pending is kept', async () => {
   const { box } = await loggedIn();
+  await box.ok('login --scope more --no-wait');
+  await box.ok('profile set git-host git.example.com');
+  await box.ok('login --resume');
+  expect(saved(box)).toMatchObject({ gitHost: ['git.example.com'], scope: ['more'] });
+});
+
+test('a setting that is unset while a login is pending stays unset', async () => {
+  const { box } = await loggedIn({}, '--git-host', 'git.example.com');
   await box.ok('login --no-wait');
-  expect((await box.ok('profile set git-host git.example.com')).stderr).toContain('has a pending login');
+  await box.ok('profile unset git-host');
+  await box.ok('login --resume');
+  expect(saved(box)).not.toHaveProperty('gitHost');
+});
+
+test('a setting that is set while a plain login waits is kept', async () => {
+  const { box, sim } = await loggedIn();
+  const poll = sim.hold('poll');
+  const login = box.ok('login');
+  await poll.arrived;
+  await box.ok('profile set api-url https://api.example.com');
+  poll.release();
+  await login;
+  expect(saved(box).apiUrl).toBe('https://api.example.com');
+});
+
+test.for(['client-id other', 'audience other'])(
+  'a pending login that was started without `set %s` says that it has undone the change',
+  async (change) => {
+    const { box } = await loggedIn();
+    await box.ok('login --no-wait');
+    await box.ok(`profile set ${change}`);
+    expect((await box.ok('login --resume')).stderr).toMatch(`replaced the new value of --${change.split(' ')[0]}`);
+    await box.ok('token');
+  },
+);
+
+test("a pending login for another client does not take over the old client's new API URL", async () => {
+  const { box, sim } = await loggedIn();
+  sim.claims = { aud: 'other' };
+  await box.ok('login --client-id other --no-wait');
+  await box.ok('profile set api-url https://api.example.com');
+  await box.ok('login --resume');
+  expect(saved(box)).not.toHaveProperty('apiUrl');
 });

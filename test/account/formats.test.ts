@@ -5,6 +5,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { decodeProtectedHeader } from 'jose';
 import { expect, test } from 'vitest';
+import { MINUTE } from '../support/sandbox';
 import { realKeyring } from '../support/servers';
 import { simulate } from '../support/simulation';
 
@@ -76,4 +77,17 @@ test('a version 2 record with only a pending login is finished', async () => {
   expect(headers.authorization).toBe(`Basic ${btoa('cli:client-secret')}`);
   expect('dpop' in headers).toBe(true);
   expect(box.config().profiles.Work).toMatchObject({ registeredClient: 'cli', apiUrl: 'https://api.example.com/v1' });
+});
+
+test("a pending login's stored profile shows which setting was added since", async () => {
+  const { box, sim } = await withVersion2('pending-with-start');
+  sim.next('poll', { body: { access_token: 'approved' } });
+  await box.ok('token');
+  expect(box.config().profiles.Work).toMatchObject({ dpop: true, gitHost: ['git.example.com'] });
+});
+
+test("a pending login's stored arguments are in the hint to start again", async () => {
+  const { box } = await withVersion2('pending-with-start');
+  box.advance(10 * MINUTE);
+  await box.fails('login --resume', 3, /devlogin login --dpop --no-wait --profile Work/);
 });

@@ -84,3 +84,45 @@ test('token polls at most once in an interval', async () => {
   for (let calls = 0; calls < 5; calls++) await box.ok('token');
   expect(sim.requests.map(({ name }) => name)).toEqual(['poll']);
 });
+
+async function withUnapprovedLogin() {
+  const { box, sim } = await simulate();
+  const again = [...sim.login, '--if-needed', '--no-wait', '--json'];
+  const event = await box.json(again);
+  sim.always('poll', refuse('authorization_pending'));
+  return { box, sim, again, event };
+}
+
+test('--if-needed --no-wait shows the pending code again, because the user may be approving it', async () => {
+  const { box, sim, again, event } = await withUnapprovedLogin();
+  expect(await box.json(again)).toEqual(event);
+  expect(logins(sim)).toBe(1);
+});
+
+test("--if-needed --no-wait finishes a profile's first login once it is approved", async () => {
+  const { box, sim, again } = await withUnapprovedLogin();
+  sim.always('poll', undefined);
+  expect(await box.json(again)).toMatchObject({ event: 'done' });
+  expect(logins(sim)).toBe(1);
+});
+
+test('--if-needed --timeout waits for the pending login', async () => {
+  const { box, sim } = await withUnapprovedLogin();
+  sim.always('poll', undefined);
+  sim.next('poll', refuse('authorization_pending'));
+  await box.ok([...sim.login, '--if-needed', '--timeout', '1m']);
+  expect(logins(sim)).toBe(1);
+});
+
+test.for([
+  { reason: 'was denied', poll: refuse('access_denied') },
+  { reason: 'has expired', minutes: 11 },
+  { reason: 'is about to expire', minutes: 9.5 },
+  { reason: 'has other scopes', flags: ['--scope', 'more'] },
+])('--if-needed --no-wait replaces a pending login that $reason', async ({ poll, minutes = 0, flags = [] }) => {
+  const { box, sim, again } = await withUnapprovedLogin();
+  if (poll) sim.always('poll', poll);
+  box.advance(minutes * MINUTE);
+  await box.ok([...again, ...flags]);
+  expect(logins(sim)).toBe(2);
+});

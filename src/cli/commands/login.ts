@@ -6,10 +6,11 @@ import { isUnattended } from '../../common/flows';
 import { forShell } from '../../common/shell';
 import { pastedToken } from '../../common/token';
 import { coversUrl, webUrl } from '../../common/url';
+import type { Profile } from '../../config/profile';
 import { openProfile } from '../../config/profile';
 import type { SettingName } from '../../config/settings';
 import { isRegistered, SETTING_NAMES } from '../../config/settings';
-import { existingLogin } from '../../login/existing-login';
+import { existingLogin, stepMatchingLogin } from '../../login/existing-login';
 import { profileChanges } from '../../login/profile-changes';
 import { profileToResume, resumeLogin, waitInStore } from '../../login/resume';
 import type { CompletedLogin } from '../../login/save';
@@ -31,7 +32,7 @@ import { hasBrowser, openBrowser } from '../terminal/browser';
 import { identityJson } from '../terminal/identity-view';
 import { canPrompt, readSecret, redirectInput } from '../terminal/input';
 import { printLoginResult } from '../terminal/login-outcome';
-import { planLogin, selectionForUrl } from '../terminal/login-plan';
+import { planLogin, selectionForUrl, storesPending } from '../terminal/login-plan';
 import { askForApiKey } from '../terminal/login-questions';
 import type { Screen } from '../terminal/login-screen';
 import { createScreen } from '../terminal/login-screen';
@@ -103,10 +104,8 @@ export const login = defineCommand({
   ],
   async run(cli, options, [url]) {
     warnIfVariableOverridesLogin(cli);
-    const existing = options.ifNeeded ? await loginToKeep(cli, url, options) : undefined;
-    const completed = options.resume
-      ? await resume(cli, url, options)
-      : (existing ?? (await newLogin(cli, await planLogin(cli, url, options), options)));
+    const start = options.ifNeeded ? loginIfNeeded : newLogin;
+    const completed = await (options.resume ? resume : start)(cli, url, options);
     if (!completed) return;
     const identity = identityOf(completed.account, completed.login);
     if (options.json) cli.print(jsonLine({ event: 'done', ...identityJson(identity) }));
@@ -114,7 +113,7 @@ export const login = defineCommand({
   },
 });
 
-async function loginToKeep(
+async function loginIfNeeded(
   cli: Cli,
   url: string | undefined,
   options: LoginOptions,
@@ -123,7 +122,16 @@ async function loginToKeep(
   const profile = await openProfile(cli, selection);
   const savedApi = webUrl(profile.saved?.apiUrl);
   const isForApi = !apiUrl || (savedApi !== undefined && coversUrl(savedApi, new URL(apiUrl)));
-  return isForApi ? existingLogin(cli, profile) : undefined;
+  const existing = isForApi ? await existingLogin(cli, profile) : undefined;
+  if (existing) return existing;
+
+  const step = storesPending(options) ? await stepMatchingLogin(cli, profile, apiUrl) : undefined;
+  if (!step) return newLogin(cli, url, options);
+  if (step.state === 'done') return step.completed;
+  showRequest(cli, createScreen(cli, options.qr), step.pending, options, apiUrl !== undefined);
+  return options.noWait
+    ? explainResume(cli, profile, step.pending)
+    : waitInStore(cli, profile, step, storedWaitOptions(cli, options));
 }
 
 async function resume(cli: Cli, url: string | undefined, options: LoginOptions): Promise<CompletedLogin> {
@@ -132,7 +140,8 @@ async function resume(cli: Cli, url: string | undefined, options: LoginOptions):
 }
 
 /** Returns undefined if the login is left pending. */
-async function newLogin(cli: Cli, plan: LoginPlan, options: LoginOptions): Promise<CompletedLogin | undefined> {
+async function newLogin(cli: Cli, url: string | undefined, options: LoginOptions): Promise<CompletedLogin | undefined> {
+  const plan = await planLogin(cli, url, options);
   const { profile, settings } = plan;
   if (options.withToken) {
     const value = pastedToken(await readSecret(cli, 'Token'), 'stdin');
@@ -160,7 +169,7 @@ async function loginAndWait(
   options: LoginOptions,
 ): Promise<CompletedLogin> {
   const { pending } = started;
-  showRequest(cli, screen, plan, pending, options);
+  showRequest(cli, screen, pending, options, plan.discovery !== undefined);
   const { request } = pending;
   const endsWithInput = request.flow === 'browser' && needsPasting(request.browser.redirectUri);
   const input = endsWithInput || (request.flow === 'browser' && canPrompt(cli)) ? redirectInput(cli) : undefined;
@@ -185,8 +194,12 @@ async function loginThroughStore(
   const { profile } = plan;
   const first = options.noWait ? undefined : firstStep(cli, pending);
   await savePending(cli, profile, first?.pending ?? pending);
-  showRequest(cli, screen, plan, pending, options);
+  showRequest(cli, screen, pending, options, plan.discovery !== undefined);
   if (first) return waitInStore(cli, profile, first, { ...storedWaitOptions(cli, options), listener });
+  return explainResume(cli, profile, pending);
+}
+
+function explainResume(cli: Cli, profile: Profile, pending: PendingLogin): undefined {
   const shown = pending.request.flow === 'device' ? 'URL and the code' : 'URL';
   cli.say(`Give the user the ${shown} first. After the approval, run:\n  ${resumeCommand(profile).slice(1, -1)}`);
   return undefined;
@@ -200,18 +213,19 @@ function storedWaitOptions(cli: Cli, { timeout }: LoginOptions): WaitOptions {
   };
 }
 
+/** `isFromApi` adds the issuer and the scopes, because the API has chosen them and the user has not seen them. */
 function showRequest(
   cli: Cli,
   screen: Screen,
-  plan: LoginPlan,
   { settings, login, request }: PendingLogin,
   options: LoginOptions,
+  isFromApi: boolean,
 ): void {
   const announce = (event: object, url: string): void => {
     if (options.json) cli.print(jsonLine(event));
     if (!options.noBrowser && hasBrowser(cli)) openBrowser(cli, url);
   };
-  if (plan.discovery) {
+  if (isFromApi) {
     const rows = [
       ['Issuer', login.server.issuer],
       ['API', settings.apiUrl],
@@ -230,5 +244,5 @@ function showRequest(
   const { code, url, completeUrl, expiresAt } = request.device.shown;
   const urls = { verification_uri: url, verification_uri_complete: completeUrl };
   announce({ event: 'code', user_code: code, ...urls, expires_at: isoTime(expiresAt) }, completeUrl ?? url);
-  screen.showCode(request.device.shown, plan.discovery ? 3 : 0);
+  screen.showCode(request.device.shown, isFromApi ? 3 : 0);
 }

@@ -42,8 +42,7 @@ export async function planLogin(cli: Cli, url: string | undefined, options: Plan
   const mayNeedNewClient = !!fromApi || (isRegistered(known) && (scope ?? flow ?? redirectUri) !== undefined);
   const registers =
     !isUnattended(known.flow) && (options.register || (mayNeedNewClient && needsClient(profile, known)));
-  const storesPending = options.noWait || options.timeout !== undefined;
-  assertFlagsApply(known, options, { registers, storesPending });
+  assertFlagsApply(known, options, registers);
 
   const registration = options.register ? 'requested' : 'if-needed';
   const complete = await askForMissingSettings(cli, known, { withToken: options.withToken, registers });
@@ -56,8 +55,13 @@ export async function planLogin(cli: Cli, url: string | undefined, options: Plan
     secret: secret ?? keptSecret,
     discovery: fromApi?.discovery,
     registers: registers ? registration : 'no',
-    storesPending,
+    storesPending: storesPending(options),
   };
+}
+
+/** With these flags, the pending login must outlive this command. */
+export function storesPending({ noWait, timeout }: PlanOptions): boolean {
+  return noWait || timeout !== undefined;
 }
 
 /** Validates the URL of `login URL`, and selects the profile that it implies. The selection has a name, never a URL. */
@@ -124,16 +128,12 @@ function needsClient({ given }: Profile, settings: Settings): boolean {
   return !given.clientId && (!settings.clientId || isRegistered(settings)) && !presetFor(settings).anonymous;
 }
 
-function assertFlagsApply(
-  { flow }: Settings,
-  { register, clientSecretFile }: PlanOptions,
-  { registers, storesPending }: { registers: boolean; storesPending: boolean },
-): void {
-  if (isUnattended(flow) && (register || storesPending)) {
+function assertFlagsApply({ flow }: Settings, options: PlanOptions, registers: boolean): void {
+  if (isUnattended(flow) && (options.register || storesPending(options))) {
     const message = `The ${flow} flow has no approval to wait for, and needs a client that the provider already knows.`;
     throw new DevloginError('usage', message, 'Leave out --register, --no-wait and --timeout.');
   }
-  if (registers && clientSecretFile) {
+  if (registers && options.clientSecretFile) {
     const hint = 'Add --client-id. To register a new client instead, leave out --client-secret-file.';
     throw new DevloginError('usage', '--client-secret-file needs --client-id.', hint);
   }
