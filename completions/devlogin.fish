@@ -42,7 +42,7 @@ complete -c devlogin -n '__devlogin_at "/login"' -l client-id -x -a '' -d 'the i
 complete -c devlogin -n '__devlogin_at "/login"' -l scope -x -a '' -d 'the scopes to request; repeatable'
 complete -c devlogin -n '__devlogin_at "/login"' -l store -x -a 'keychain gpg file' -d 'where to store the tokens'
 complete -c devlogin -n '__devlogin_at "/login"' -l gpg-key -x -a '' -d 'with --store gpg, the key to encrypt to; repeatable'
-complete -c devlogin -n '__devlogin_at "/login"' -l flow -x -a 'device browser client-credentials token-exchange jwt-bearer' -d 'the OAuth flow, by default the first of these'
+complete -c devlogin -n '__devlogin_at "/login"' -l flow -x -a 'device browser client-credentials token-exchange jwt-bearer' -d 'the OAuth flow, device by default'
 complete -c devlogin -n '__devlogin_at "/login"' -l no-wait -d 'show the URL and the code, and exit'
 complete -c devlogin -n '__devlogin_at "/login"' -l resume -d 'finish a login that --no-wait started'
 complete -c devlogin -n '__devlogin_at "/login"' -l timeout -x -a '' -d 'exit 7 if it is not approved in this time'

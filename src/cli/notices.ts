@@ -4,7 +4,7 @@ import type { Cli } from './context';
 export function warnIfVariableOverridesLogin(cli: Cli): void {
   if (variableOverridesLogin(cli)) {
     cli.warn(
-      `${TOKEN_VARIABLE} is set, and hides the stored login from token, whoami, api and exec until you unset it.`,
+      `${TOKEN_VARIABLE} is set, and hides the stored login from token, whoami, api, exec and proxy until you unset it.`,
     );
   }
 }

@@ -14,7 +14,7 @@ export const SETTING_FLAGS: Record<SettingName, Flag> = {
   issuer: { value: 'url', help: "the provider's URL" },
   clientId: { value: 'id', help: 'the id of your application at the provider' },
   provider: { value: 'name', help: "the provider's preset, if it is not detected" },
-  flow: { value: 'name', help: 'the OAuth flow, by default the first of these', suggestions: FLOWS },
+  flow: { value: 'name', help: 'the OAuth flow, device by default', suggestions: FLOWS },
   scope: { value: 'scopes', help: 'the scopes to request; repeatable', repeats: true },
   noDefaultScopes: { help: 'request only the scopes in --scope' },
   audience: { value: 'api', help: 'the API that the token is for' },

@@ -51,7 +51,7 @@ export async function profileNameFor(ctx: Context, config: Config, apiUrl: strin
   if (chosen) return chosen;
   throw new DevloginError(
     'usage',
-    `The host ${url.hostname} can't be a profile's name.`,
+    `The host name ${url.hostname} is not a valid profile name.`,
     'Give one with --profile NAME.',
   );
 }

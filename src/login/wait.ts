@@ -51,7 +51,7 @@ export async function waitForLogin(ctx: Context, first: Step, takeStep: TakeStep
 function assertCanPollAgain(ctx: Context, { pending, delayMs, outage }: WaitingStep): void {
   const leftMs = pending.expiresAt - ctx.now();
   if (delayMs < leftMs || leftMs <= LONGEST_IDLE_WAIT_MS) return;
-  const message = `The provider asks for a longer wait than the code has left before it expires.${describeOutage(outage)}`;
+  const message = `The provider asked devlogin to wait, but the code expires before that wait ends.${describeOutage(outage)}`;
   throw new DevloginError('unavailable', message, 'Try again later.');
 }
 

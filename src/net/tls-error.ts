@@ -107,5 +107,5 @@ export function certificateHint({ tlsCert }: Pick<Attempt, 'tlsCert'>): string {
 /** Node adds the certificate to the error for a wrong host name. */
 function namesIn(error: unknown): string {
   const names = (error as { cert?: { subjectaltname?: string } }).cert?.subjectaltname;
-  return names ? `: ${shorten(names.replace(/DNS:|IP Redirect URL:/g, ''), 100)}` : '';
+  return names ? `: ${shorten(names.replace(/DNS:|IP Address:/g, ''), 100)}` : '';
 }

@@ -127,7 +127,7 @@ function clockError(claims: Json, now: number): DevloginError {
   const problem =
     expiredForMs > 0
       ? `expired ${duration(expiredForMs)} ago`
-      : `is not valid for ${duration(Number(claims.nbf) * 1000 - now)}`;
+      : `becomes valid only in ${duration(Number(claims.nbf) * 1000 - now)}`;
   const message = `By this machine's clock (${new Date(now).toISOString()}), the new ID token ${problem}.`;
   return new InvalidIdToken(
     `by this machine's clock, it ${problem}`,

@@ -46,7 +46,7 @@ export function validateIssuer(
   if (requested && preset.issuerForm === 'tenant-id' && isTenantAlias(requested, published))
     return { issuer: requested, publishedIssuer: published };
   if (!requested && published.includes(ANY_TENANT)) {
-    const message = `The discovery document's issuer, ${shorten(published, 200)}, stands for many tenants.`;
+    const message = `The discovery document's issuer, ${shorten(published, 200)}, is a template for many tenants, not a single issuer.`;
     throw new DevloginError('failed', message, 'Give --issuer in place of --discovery-url.');
   }
   // An issuer that --issuer can't express, such as FusionAuth's bare domain, is saved under a URL that stands for it.

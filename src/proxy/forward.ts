@@ -65,7 +65,7 @@ async function sendWithToken(
 ): Promise<IncomingMessage> {
   const { ctx, api, upstream, nonce } = route;
   const { method, path, body } = request;
-  // This comes first, so that an earlier attempt stops reading before it passes the part of the body that is kept.
+  // Starting to read stops the previous attempt's reader, before it reads past the buffered part of the body.
   const content = body?.read();
   const headers = ['Host', api.host, ...request.headers, 'Authorization', authorization(token, request.basicUser)];
   if (token.dpopKey) {

@@ -7,7 +7,7 @@ import { dirname, relative, resolve } from 'node:path';
 import { DevloginError, messageOf, systemCode } from '../common/errors';
 import { deleteFile } from '../common/write-files';
 
-/** The shortest of the platforms' limits. Node would cut a longer path short without a word. */
+/** The shortest of the platforms' limits. Node would silently truncate a longer path. */
 const LONGEST_SOCKET_PATH = 103;
 
 /** Returns the origin. */

@@ -97,7 +97,7 @@ export async function startProxy(ctx: Context, options: ProxyOptions): Promise<R
   }
 }
 
-/** The key of an outer proxy is no token for another API. `findSource` compares a requested URL with AGENT_API_URL. */
+/** An outer proxy's key must not be sent to another API. `findSource` compares a requested URL with AGENT_API_URL. */
 function withoutOuterKey(ctx: Context, request: TokenRequest): TokenRequest {
   const mayMeanOuterProxy = requestedUrl(ctx, request) && variable(ctx, API_URL_VARIABLE);
   return variableHoldsProxyKey(ctx) && !mayMeanOuterProxy ? { ...request, ignoreEnv: true } : request;

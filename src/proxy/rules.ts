@@ -5,7 +5,7 @@ import { withoutSlash } from '../common/url';
 
 /** Most paths: no escape, and no segment that is empty or starts with a dot. */
 const ORDINARY = /^(\/[\w~-][\w.~-]*)+\/?$/;
-/** In a decoded segment: what some server takes for a separator, a parameter, an ending, or a second layer of escapes. */
+/** Some servers treat these as a path separator, a path parameter, the end of a string, or double percent-encoding. */
 const AMBIGUOUS = /[/\\;\p{Cc}]|%[\da-f]{2}|%u/iu;
 /** `.` and `..`, with whatever Windows or a second parser would drop from them. */
 const DOTS = /^\s*\.[.\s]*([?#]|$)/;

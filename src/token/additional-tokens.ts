@@ -77,7 +77,7 @@ export function withAdditionalToken(
   target: TokenTarget,
   token: Token,
 ): ProviderLogin {
-  // A provider that names audiences in its tokens would have named this one.
+  // If this provider's tokens have an `aud` claim, the new token must name the requested audience.
   const expectsJwt = !!target.audience && !!(preset.jwtForAudience || audiencesOf(login.token));
   const problem =
     token.value === login.token?.value

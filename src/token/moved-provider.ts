@@ -41,7 +41,7 @@ export async function findMove(ctx: Context, { settings }: Profile, login: Provi
     for (const url of changed) await guard(url);
     return { state: 'moved', login: { ...login, server } };
   } catch (error) {
-    // Only a discovery document can have given the login its key endpoint.
+    // A login has a JWKS URL only if it used a discovery document.
     const hasLostDocument = error instanceof NoDiscoveryDocument && endpoints.jwks !== undefined;
     if (!(error instanceof IssuerMismatch || error instanceof PrivateAddress || hasLostDocument)) return undefined;
     return {

@@ -32,7 +32,7 @@ export function assertSameLogin(started: StoredSource, current: TokenSource): vo
   if (!changed) return;
   throw new DevloginError(
     'login-needed',
-    `Profile "${name}" is now for another ${changed} than when this command started.`,
+    `The ${changed} of profile "${name}" has changed since this command started.`,
     'Start the command again, or log in with the earlier settings.',
   );
 }

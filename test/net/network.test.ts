@@ -177,3 +177,8 @@ test("a root certificate in the system's bundle is trusted", async (context) => 
   const bundle = `mount -t tmpfs none /etc/ssl/certs && cp "${root.path}" /etc/ssl/certs/ca-certificates.crt`;
   await box.ok(['--mount', 'sh', '-c', `${bundle} && devlogin ${sim.login.join(' ')}`], { command: 'unshare' });
 });
+
+test('a certificate for another host is named by its host names and IP addresses', async () => {
+  const { box, sim, root } = await overTls(['DNS:other.example', 'IP:192.0.2.1']);
+  await box.fails([...sim.login, '--ca-file', root.path], 5, /: other\.example, 192\.0\.2\.1 /);
+});

@@ -66,7 +66,7 @@ test.for([
   [refuse('token_expired'), 3, /expired/],
   [refuse('invalid_grant'), 3, /no longer valid/],
   [refuse('invalid_client', 'who?', 401), 1, /invalid_client: who\?.*\nhint: Check the client id/],
-  [{ status: 429, headers: { 'retry-after': '99999999999' } }, 5, /longer wait than the code has left/],
+  [{ status: 429, headers: { 'retry-after': '99999999999' } }, 5, /expires before that wait ends/],
 ])('the poll response %j ends the login with exit %i', async ([response, code, message]) => {
   const { box, sim } = await onFakeClock();
   sim.next('poll', response);
@@ -89,7 +89,7 @@ test.for(BOTH_WAYS)('a login that waits %s polls first after one interval', asyn
 test.for(BOTH_WAYS)('a login that waits %s ends with exit 5 if Retry-After outlasts the code', async ([, flags]) => {
   const { box, sim } = await onFakeClock();
   sim.next('poll', { status: 429, headers: { 'retry-after': '9999' } });
-  await box.fails([...sim.login, ...flags], 5, /longer wait than the code has left/);
+  await box.fails([...sim.login, ...flags], 5, /expires before that wait ends/);
 });
 
 test('a pending login that can no longer be polled stays exit 4 for token, and then expires', async () => {
@@ -97,7 +97,7 @@ test('a pending login that can no longer be polled stays exit 4 for token, and t
   await box.ok([...sim.login, '--no-wait']);
   sim.next('poll', { status: 429, headers: { 'retry-after': '9999' } });
   await box.fails('token', 4, /not approved yet/);
-  await box.fails('login --resume', 5, /longer wait/);
+  await box.fails('login --resume', 5, /expires before that wait ends/);
   box.advance(600_000);
   await box.fails('login --resume', 3, /expired/);
 });

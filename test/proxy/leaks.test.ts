@@ -38,7 +38,7 @@ test("--keep-fresh does not write another issuer's token to the file", async () 
   await expect.poll(() => running.output.stdout).toContain('token');
   await box.ok((await simulation(box)).login);
   box.advance(9.5 * MINUTE);
-  await expect.poll(() => running.output.stderr).toContain('now for another issuer');
+  await expect.poll(() => running.output.stderr).toMatch(/The issuer of profile .* has changed/);
   expect(readFileSync(running.output.stdout.trim(), 'utf8')).toBe(first);
   running.child.stdin.end();
 });

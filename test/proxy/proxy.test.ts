@@ -255,7 +255,7 @@ test("the proxy switches to a new login's token", async () => {
 test('the proxy does not use a login while it is for another API', async () => {
   const { proxy, box, api } = await proxied();
   await box.ok('login --api-url https://other.example');
-  await expect.poll(async () => (await proxy.call('/v1/x')).text).toMatch(/now for another API/);
+  await expect.poll(async () => (await proxy.call('/v1/x')).text).toMatch(/The API of profile .* has changed/);
   await box.ok(`login --api-url ${api.origin}/v1`);
   await expect.poll(() => statusOf(proxy)).toBe(200);
 });

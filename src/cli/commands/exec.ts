@@ -20,7 +20,7 @@ const FLAGS = {
     repeats: true,
   },
   ...TOKEN_FLAGS,
-  ...inGroup('Keeping the token from the command:', {
+  ...inGroup('Hiding the token from the command:', {
     proxy: { help: 'give the command a local proxy and a key instead', conflicts: ['keepFresh', 'fileEnv'] },
     ...PROXY_FLAGS,
   }),

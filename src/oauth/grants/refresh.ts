@@ -83,7 +83,8 @@ function whatIsRefused(response: OAuthResponse): 'grant' | 'scope' | undefined {
   if (MISDIRECTED_STATUSES.includes(response.status) && !ABOUT_TOKEN.test(text.replace(/\/\S*/g, ''))) return undefined;
   if (SCOPE_CODES.includes(code)) return 'scope';
   if (CLIENT_CODES.includes(code)) return undefined;
-  // With no standard code, the description decides. That of an ended grant may also mention its scope or client.
+  // With no standard code, the description decides. An expired or revoked grant is checked first, because its
+  // description may also mention the scope or the client.
   if (saysGrantEnded(text)) return 'grant';
   if (/scope/i.test(text)) return 'scope';
   return concernsClient(response) ? undefined : 'grant';
