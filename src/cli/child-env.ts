@@ -34,7 +34,7 @@ export function withToken(
     throw new DevloginError('usage', '--url-env needs an API URL, and none is set.', 'Add --api-url URL.');
   for (const name of apiUrl ? (names.url ?? [API_URL_VARIABLE]) : []) env[name] = apiUrl;
   for (const name of names.token) env[name] = token;
-  if (names.token.includes(TOKEN_VARIABLE)) {
+  if (includesName(names.token, TOKEN_VARIABLE)) {
     const execInfo = execInfoFor(source);
     env[EXEC_INFO_VARIABLE] = execInfo && formatExecInfo(token, { ...execInfo, file: file?.path ?? execInfo.file });
     // An outer exec's file holds another token than this one.
@@ -42,6 +42,12 @@ export function withToken(
   }
   for (const name of file ? [FILE_VARIABLE, ...file.names] : []) env[name] = file?.path;
   return withVariables(without(own, ['DEVLOGIN_CLIENT_SECRET']), env);
+}
+
+/** Windows ignores the case of variables' names. */
+export function includesName(names: string[], name: string): boolean {
+  if (process.platform !== 'win32') return names.includes(name);
+  return names.some((each) => each.toUpperCase() === name.toUpperCase());
 }
 
 /** Windows ignores the case of names, so an old variable in another case would hide the new one. */

@@ -2,7 +2,7 @@
 
 import type { ChildProcess } from 'node:child_process';
 import { DevloginError, messageOf, systemCode } from '../common/errors';
-import { forShell, shellWord } from '../common/shell';
+import { forShell } from '../common/shell';
 import type { Cli } from './context';
 import { report } from './report';
 import { statusAfter } from './signals';
@@ -31,16 +31,18 @@ export async function runChild(cli: Cli, [command = '', ...args]: string[], env:
       child.on('error', reject).on('exit', (code, signal) => resolve(signal ? statusAfter(signal) : (code ?? 1)));
     });
   } catch (error) {
-    const missing = systemCode(error) === 'ENOENT';
-    const cause = missing ? 'no such command' : (systemCode(error) ?? messageOf(error));
-    report(cli, new DevloginError('failed', `Can't run ${command}: ${cause}.`, hintFor(command, missing)));
-    return missing ? 127 : 126;
+    report(cli, error instanceof DevloginError ? error : startError(command, error));
+    return systemCode(error) === 'ENOENT' ? 127 : 126;
   }
 }
 
+function startError(command: string, error: unknown): DevloginError {
+  const missing = systemCode(error) === 'ENOENT';
+  const cause = missing ? 'no such command' : (systemCode(error) ?? messageOf(error));
+  return new DevloginError('failed', `Can't run ${command}: ${cause}.`, hintFor(command, missing));
+}
+
 function hintFor(command: string, missing: boolean): string {
-  if (WINDOWS && /\.ps1$/i.test(command))
-    return `Run it with PowerShell: \`devlogin exec -- powershell -File ${shellWord(command)}\`.`;
   if (!missing) return 'Check that it is an executable file.';
   if (/^\S*[/\\]\S*$/.test(command))
     return 'Check the path. That file, or the interpreter in its first line, does not exist.';

@@ -16,7 +16,7 @@ import {
   variableHoldsProxyKey,
 } from '../token/agent-token';
 import type { VariableNames } from './child-env';
-import { without, withVariables } from './child-env';
+import { includesName, without, withVariables } from './child-env';
 
 const CREDENTIAL_FILES = ['clientKey', 'clientAssertionFile', 'subjectTokenFile', 'tlsCert', 'tlsKey'] as const;
 /** A shorter secret could be part of an unrelated value, such as PATH, by chance. */
@@ -35,7 +35,7 @@ export function proxyEnvironment(ctx: Context, names: VariableNames, proxy: Runn
   const urlNames = names.url ?? [API_URL_VARIABLE];
   // The socket belongs with AGENT_API_URL, which may still be an outer proxy's.
   if (
-    urlNames.includes(API_URL_VARIABLE) ||
+    includesName(urlNames, API_URL_VARIABLE) ||
     !variable(ctx, API_URL_VARIABLE) ||
     (proxy.socket && !variableHoldsProxyKey(ctx))
   )

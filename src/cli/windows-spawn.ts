@@ -1,23 +1,56 @@
-import type { ChildProcess, SpawnOptions } from 'node:child_process';
+// Starts a program on Windows.
+
+import { type ChildProcess, type SpawnOptions, spawn } from 'node:child_process';
 import { existsSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import crossSpawn from 'cross-spawn';
+import { DevloginError } from '../common/errors';
 import { readIfPresent } from '../common/files';
 import { findProgram } from '../common/find-program';
+import { shellWord } from '../common/shell';
+
+/** As a value of PATHEXT, this accepts a file whatever its extension. */
+const ANY_EXTENSION = ';';
+const POWERSHELL_SCRIPT = /\.ps1$/i;
 
 /** cross-spawn runs .cmd shims through cmd.exe, with the quoting that it needs. It is given only full paths. */
 export function windowsSpawn(command: string, args: string[], options: SpawnOptions): ChildProcess {
-  const path = findProgram(process.env, command);
-  if (!path || /\.ps1$/i.test(path)) {
-    const isFile = path !== undefined || (existsSync(command) && /[/\\]|\.ps1$/i.test(command));
-    throw Object.assign(new Error(), { code: isFile ? 'it is not a program' : 'ENOENT' });
+  if (POWERSHELL_SCRIPT.test(command) && existsSync(command)) throw needsPowerShell(command);
+  const path =
+    findProgram(process.env, command) ??
+    findProgram(process.env, command, '.ps1') ??
+    findProgram(process.env, command, ANY_EXTENSION);
+  if (!path) throw Object.assign(new Error(), { code: 'ENOENT' });
+  if (POWERSHELL_SCRIPT.test(path)) throw needsPowerShell(path);
+  if (isQuotedCommandLine(path, args)) {
+    const words = ['/s', ...args.slice(0, -1), `"${args.at(-1)}"`];
+    return spawn(path, words, { ...options, argv0: 'cmd', windowsVerbatimArguments: true });
+  }
+  if (/\.(exe|com)$/i.test(path)) return spawn(path, args, options);
+
+  const [interpreter, ...interpreterArgs] = /\.(cmd|bat)$/i.test(path) ? [] : interpreterOf(path);
+  if (interpreter) return windowsSpawn(interpreter, [...interpreterArgs, path, ...args], options);
+  if (args.some((arg) => /[\r\n]/.test(arg))) {
+    const message = `Can't run ${command}: cmd.exe can't pass an argument that contains a line break.`;
+    throw new DevloginError('failed', message, 'Remove the line break, or pass that text in a file.');
   }
   process.env.ComSpec ??= join(process.env.SystemRoot ?? 'C:\\Windows', 'System32', 'cmd.exe');
-  const interpreter = /\.(exe|com|cmd|bat)$/i.test(path) ? undefined : interpreterOf(path);
-  return interpreter ? windowsSpawn(interpreter, [path, ...args], options) : crossSpawn(path, args, options);
+  return crossSpawn(path, args, options);
 }
 
-/** cross-spawn would look for the interpreter of a #! line in the current folder. */
-function interpreterOf(script: string): string | undefined {
-  return /^#! *(?:\S*\/env +)?(?:\S*\/)?(\S+)/.exec(readIfPresent(script, 64) ?? '')?.[1];
+function needsPowerShell(script: string): DevloginError {
+  const hint = `Run it with PowerShell: \`devlogin exec -- powershell -File ${shellWord(script)}\`.`;
+  return new DevloginError('failed', `Can't run ${script}: it is a PowerShell script, not a program.`, hint);
+}
+
+/** In `cmd /c "COMMAND"`, Node would write each quote in COMMAND as \", which cmd.exe does not understand. */
+function isQuotedCommandLine(path: string, args: string[]): boolean {
+  const [flag = '', line = ''] = args.slice(-2);
+  return basename(path).toLowerCase() === 'cmd.exe' && /^\/[ck]$/i.test(flag) && line.includes('"');
+}
+
+/** The program and the arguments in a script's #! line. cross-spawn would look for that program in the current folder. */
+function interpreterOf(script: string): string[] {
+  const line = /^#! *(?:\S*\/env +(?:-S +)?)?(?:\S*\/)?(.+)/.exec(readIfPresent(script, 256) ?? '')?.[1];
+  return line?.trim().split(/\s+/) ?? [];
 }

@@ -22,5 +22,7 @@ export interface Context {
 
 /** Returns a trimmed environment variable. A blank one counts as unset, because CI systems leave many blank. */
 export function variable(ctx: Pick<Context, 'env'>, name: string): string | undefined {
-  return ctx.env[name]?.trim() || undefined;
+  const value = ctx.env[name]?.trim();
+  // cmd.exe keeps the quotes in `set NAME="VALUE"`.
+  return (process.platform === 'win32' ? value?.replace(/^"([^"]*)"$/, '$1') : value) || undefined;
 }

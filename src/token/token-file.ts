@@ -78,5 +78,9 @@ function privateFolder(ctx: Context): string {
     }
   }
   const message = `Can't make the token file in ${tmpdir()}: ${messageOf(failure)}.`;
-  throw new DevloginError('failed', message, 'Set TMPDIR to a writable folder.');
+  throw new DevloginError(
+    'failed',
+    message,
+    `Set ${process.platform === 'win32' ? 'TEMP' : 'TMPDIR'} to a writable folder.`,
+  );
 }

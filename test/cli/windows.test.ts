@@ -1,6 +1,6 @@
 // Whole flows in Windows Node under Wine, against the real oidc-provider, with the tokens in Credential Manager.
 import { existsSync, mkdirSync, mkdtempSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { dirname, join, win32 } from 'node:path';
 import { afterAll, beforeEach, expect, test, vi } from 'vitest';
 import { approve } from '../../scripts/lib/provider.mjs';
 import { MINUTE, needs, needsLinux, skip } from '../support/sandbox';
@@ -104,6 +104,66 @@ test('a program that is only in the current folder needs the path that the hint 
   expect(await me.out('exec -- .\\gh')).toBe('from the current folder');
 });
 
+test.for(['""', '"', 'Z:', '"C:\\a;."'])('the PATH entry %s does not stand for the current folder', async (entry) => {
+  const { me, env } = withTwoPrograms();
+  expect(await me.out('exec -- gh', { env: { PATH: `${entry};${env.PATH}` } })).toBe('from PATH with abc');
+});
+
+test('a quoted PATH entry may contain a semicolon', async () => {
+  const me = user({ AGENT_TOKEN: 'abc' });
+  const folder = windowsPath(dirname(me.file('a;b/tool.js', '#!/usr/bin/env node\nconsole.log("found")')));
+  const PATH = `"${folder}";${win32.dirname(windows.node)}`;
+  expect(await me.out('exec -- tool.js', { env: { PATH } })).toBe('found');
+});
+
+test("a script's first line may give its interpreter arguments with env -S", async () => {
+  const me = user({ AGENT_TOKEN: 'abc', PATH: win32.dirname(windows.node) });
+  me.file('tool', '#!/usr/bin/env -S node --no-warnings\nconsole.log(process.execArgv.join())');
+  expect(await me.out('exec -- .\\tool')).toBe('--no-warnings');
+});
+
+test('the command line for cmd /c may contain quotes', async () => {
+  const me = user({ AGENT_TOKEN: 'abc' });
+  const line = `"${windows.node}" -p process.argv[1] "Authorization: Bearer %AGENT_TOKEN%"`;
+  expect(await me.out(['exec', '--', 'cmd', '/c', line])).toBe('Authorization: Bearer abc');
+});
+
+test('a line break in an argument of a batch file is named as the cause', async () => {
+  const { me, env } = withTwoPrograms();
+  expect(await me.run(['exec', '--', 'gh', 'a\nb'], { env })).toMatchObject({
+    code: 126,
+    stderr: expect.stringMatching(/hint: Remove the line break/),
+  });
+});
+
+test("--env agent_token lets a nested devlogin find the token's login", async () => {
+  const me = user();
+  await me.out('login --with-token', { input: 'abc' });
+  expect(await me.out(['exec', '--env', 'agent_token', ...node('console.log("DEVLOGIN_EXEC" in process.env)')])).toBe(
+    'true',
+  );
+});
+
+test('--env and --url-env may not name one variable in two cases', async () => {
+  const me = user({ AGENT_TOKEN: 'abc', AGENT_API_URL: 'https://api.example' });
+  expect((await me.run(['exec', '--env', 'api', '--url-env', 'API', ...node('')])).code).toBe(2);
+});
+
+test('the quotes that `set NAME="VALUE"` leaves in a variable are ignored', async () => {
+  const me = user();
+  await me.out('login --with-token --store file -p work', { input: 'abc' });
+  const env = { DEVLOGIN_CONFIG_DIR: `"${windowsPath(join(me.home, 'config'))}"`, DEVLOGIN_PROFILE: '"work"' };
+  expect(await me.out('token', { env })).toBe('abc');
+});
+
+test('a missing temporary folder gets a hint that names the variable that Windows reads', async () => {
+  const me = user({ AGENT_TOKEN: 'abc' });
+  const args = ['exec', '--keep-fresh', ...node('')];
+  const missing = { TEMP: 'C:\\missing' };
+  const [, name] = /Set (\w+) to a writable folder/.exec((await me.run(args, { env: missing })).stderr);
+  await me.out(args, { env: { ...missing, [name]: windowsPath(me.home) } });
+});
+
 test('--env replaces a variable whose name differs in case', async () => {
   const me = user({ AGENT_TOKEN: 'new', TF_VAR_TOKEN: 'old' });
   expect(await me.out(['exec', '--env', 'TF_VAR_token', ...node('console.log(process.env.TF_VAR_token)')])).toBe('new');
@@ -133,6 +193,18 @@ test('a PowerShell script gets a hint that runs it with PowerShell', async () =>
     code: 126,
     stderr: expect.stringContaining('exec -- powershell -File .\\deploy.ps1'),
   });
+});
+
+test.for(['tool.ps1', 'tool'])('for %s, the hint has the full path of a PowerShell script on PATH', async (name) => {
+  const me = user({ AGENT_TOKEN: 'abc' });
+  const script = windowsPath(me.file('tools/tool.ps1', ''));
+  const { stderr } = await me.run(['exec', '--', name], { env: { PATH: win32.dirname(script) } });
+  expect(stderr).toContain(`powershell -File "${script}"`);
+});
+
+test('a missing PowerShell script is reported as missing', async () => {
+  const { code, stderr } = await user({ AGENT_TOKEN: 'abc' }).run('exec -- .\\missing.ps1');
+  expect({ code, stderr }).toEqual({ code: 127, stderr: expect.stringContaining('Check the path') });
 });
 
 test("cmd.exe's quotes around a pasted token are removed", async () => {

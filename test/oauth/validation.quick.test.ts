@@ -18,7 +18,7 @@ test.for([
   ['for another client', (claims) => signJwt({ ...claims, aud: 'other' }), /audience/],
   ['HMAC, for another client', (claims) => fakeJwt({ ...claims, aud: 'other' }, { alg: 'HS256' }), /audience/],
   ['expired beyond the leeway', expiredBy(6), /clock.*expired 6 min ago/],
-  ['not valid yet', (claims) => signJwt({ ...claims, nbf: claims.iat + 3000 }), /clock.*not valid for 50 min/],
+  ['not valid yet', (claims) => signJwt({ ...claims, nbf: claims.iat + 3000 }), /clock.*valid only in 50 min/],
   [
     'from another issuer, by an unknown key',
     (claims) => fakeJwt({ ...claims, iss: 'x' }, { alg: 'RS256', kid: 'x' }),

@@ -3,7 +3,7 @@ import { forShell } from '../../common/shell';
 import { TOKEN_VARIABLE } from '../../token/agent-token';
 import { runChild } from '../child';
 import type { VariableNames } from '../child-env';
-import { withToken } from '../child-env';
+import { includesName, withToken } from '../child-env';
 import type { Options } from '../command';
 import { defineCommand, inGroup } from '../command';
 import type { Cli } from '../context';
@@ -51,7 +51,7 @@ async function runCommand(cli: Cli, options: ExecOptions, command: string[]): Pr
   const names = { token: options.env ?? [TOKEN_VARIABLE], url: options.urlEnv };
   assertNames('--env', names.token);
   assertNames('--url-env', names.url ?? []);
-  const shared = names.url?.find((name) => names.token.includes(name));
+  const shared = names.url?.find((name) => includesName(names.token, name));
   if (shared)
     throw new DevloginError(
       'usage',
