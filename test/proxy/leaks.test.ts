@@ -26,7 +26,7 @@ test.for([
   await box.ok(['login', ...flags(await simulation(box), `${api.origin}/v1`)], { input: 'pasted' });
   await expect
     .poll(() => proxy.call('/v1/x'))
-    .toMatchObject({ status: 503, text: expect.stringContaining(`another ${changed}`) });
+    .toMatchObject({ status: 503, text: expect.stringContaining(`The ${changed} of profile`) });
   expect(seen.filter(({ token }) => token !== first)).toEqual([]);
 });
 
