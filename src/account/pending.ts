@@ -7,7 +7,7 @@ import type { PendingLogin } from '../account/login';
 import { emptyIfDamaged } from '../account/record';
 import type { Context } from '../common/context';
 import { DevloginError } from '../common/errors';
-import { formatLoginCommand } from '../common/login-command';
+import { formatLoginCommand, loginAgain } from '../common/login-command';
 import type { Profile } from '../config/profile';
 import { isProfileName, profileArgument } from '../config/profile';
 import type { Config } from '../config/read';
@@ -79,17 +79,35 @@ function stateFileName({ name }: Profile): string {
 
 /** An error that repeats what the user must do. */
 export function notApproved(
+  ctx: Context,
   code: 'waiting' | 'login-needed',
   profile: Profile,
-  { request }: PendingLogin,
+  pending: PendingLogin,
   detail = '',
 ): DevloginError {
+  const message = `The login of profile "${profile.name}" is not approved yet.${detail}`;
+  return new DevloginError(code, message, approvalHint(ctx, profile, pending));
+}
+
+function approvalHint(ctx: Context, profile: Profile, pending: PendingLogin): string {
+  const { request } = pending;
   const resume = resumeCommand(profile);
-  const hint =
-    request.flow === 'device'
-      ? `Open ${request.device.shown.url} and enter ${request.device.shown.code}. Then run this command again, or run ${resume} to wait for the approval.`
-      : `Open ${request.browser.url} and approve the login. Then pipe the URL from the browser's address bar to ${resume}.`;
-  return new DevloginError(code, `The login of profile "${profile.name}" is not approved yet.${detail}`, hint);
+  if (request.flow === 'device')
+    return `Open ${request.device.shown.url} and enter ${request.device.shown.code}. Then run this command again, or run ${resume} to wait for the approval.`;
+  const { url, urlExpiresAt = pending.expiresAt } = request.browser;
+  const paste = `pipe the URL from the browser's address bar to ${resume}`;
+  if (ctx.now() < urlExpiresAt) return `Open ${url} and approve the login. Then ${paste}.`;
+  // A pushed request must be opened in time, but the user may then take longer to approve it.
+  return `The login's URL has expired. For a new one, run ${loginAgain(withArgumentsOf(ctx, profile, pending))}. If you opened it in time, approve the login, and ${paste}.`;
+}
+
+/** A hint to start again repeats the command that started the login, not the one that is resuming it. */
+export function withArgumentsOf(
+  ctx: Context,
+  profile: Profile,
+  { loginArguments = { '--no-wait': [] } }: PendingLogin,
+): Context {
+  return { ...ctx, loginArguments: { ...loginArguments, ...profileArgument(profile) } };
 }
 
 export function resumeCommand(profile: Profile): string {

@@ -50,3 +50,9 @@ export function storedToken(
 export function sameSet(left: string[] = [], right: string[] = []): boolean {
   return left.toSorted().join(' ') === right.toSorted().join(' ');
 }
+
+/** An additional token's audience or resource replaces the login's, and does not add to it. */
+export function apiOf(login: Login, additional: TokenTarget | undefined): TokenTarget {
+  const { audience, resource } = additional?.audience || additional?.resource ? additional : login.target;
+  return { audience, resource };
+}

@@ -4,7 +4,7 @@ import type { Context } from '../common/context';
 import { variable } from '../common/context';
 import { DevloginError } from '../common/errors';
 import { isObject } from '../common/json';
-import { shellWord } from '../common/shell';
+import { formatLoginCommand } from '../common/login-command';
 import { webUrl, withoutQuery } from '../common/url';
 import { hostProfileName, isFromApiUrl, unusedProfileName } from '../config/api-profile';
 import type { Selection } from '../config/profile';
@@ -33,7 +33,7 @@ export async function fallBack(
     throw new NoProfileForUrl(
       'login-needed',
       `No profile is for ${withoutQuery(url)}.${sameOrigin(config, url)}`,
-      hintFor(config, url),
+      hintFor(ctx, config, url),
     );
 
   const name = defaultProfile(config);
@@ -45,7 +45,7 @@ export async function fallBack(
   throw new DevloginError(
     'usage',
     `The default profile "${name}" is for ${saved.apiUrl}, and its token must not go to ${url.origin}.${sameOrigin(config, url)}`,
-    `Run \`${loginUrlCommand(config, url)}\`. Or, if a profile's token is valid there, name it with --profile.`,
+    `Run ${loginUrlCommand(ctx, config, url)}. Or, if a profile's token is valid there, name it with --profile.`,
   );
 }
 
@@ -68,14 +68,18 @@ function sameOrigin({ profiles }: Config, url: URL): string {
   return nearby.slice(0, 3).join('');
 }
 
-function hintFor(config: Config, url: URL): string {
-  const login = `Run \`${loginUrlCommand(config, url)}\`.`;
+function hintFor(ctx: Context, config: Config, url: URL): string {
+  const login = `Run ${loginUrlCommand(ctx, config, url)}.`;
   if (profileNames(config).length === 0) return login;
   return `${login} Or, if a profile's token is valid there, make this its API URL: \`devlogin profile set api-url ${url.origin} --profile NAME\`.`;
 }
 
-function loginUrlCommand(config: Config, url: URL): string {
+function loginUrlCommand({ loginArguments }: Context, config: Config, url: URL): string {
   const name = unusedProfileName(config, url);
-  const urlArgument = shellWord(url.pathname === '/' ? url.origin : withoutQuery(url));
-  return `devlogin login ${urlArgument}${name === hostProfileName(url) ? '' : ` --profile ${name}`}`;
+  return formatLoginCommand({
+    url: [url.pathname === '/' ? url.origin : withoutQuery(url)],
+    '--store': loginArguments['--store'],
+    '--ca-file': loginArguments['--ca-file'],
+    '--profile': name === hostProfileName(url) ? undefined : [name],
+  });
 }

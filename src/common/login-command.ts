@@ -1,4 +1,4 @@
-// Builds the `devlogin login` command that a hint suggests.
+// Builds the `devlogin login` or `devlogin doctor` command that a hint suggests.
 
 import { shellWord } from './shell';
 
@@ -6,14 +6,26 @@ import { shellWord } from './shell';
 export type LoginArguments = Record<string, string[] | undefined>;
 
 /** Returns the command in backticks. */
-export function formatLoginCommand({ url = [], ...flags }: LoginArguments): string {
+export function formatLoginCommand(loginArguments: LoginArguments): string {
+  return formatCommand('login', loginArguments);
+}
+
+/** The `devlogin doctor` command that checks the provider of this command's login. */
+export function doctorCommand({ loginArguments }: { loginArguments: LoginArguments }): string {
+  const flags = ['--issuer', '--client-id', '--provider', '--flow', '--store', '--ca-file', '--profile'];
+  return formatCommand('doctor', Object.fromEntries(flags.map((flag) => [flag, loginArguments[flag]])));
+}
+
+function formatCommand(name: string, { url = [], ...flags }: LoginArguments): string {
   const words = Object.entries(flags).flatMap(([flag, values]) =>
     values?.length === 0 ? flag : (values ?? []).flatMap((value) => [flag, shellWord(value)]),
   );
-  return `\`${['devlogin login', ...url.map(shellWord), ...words].join(' ')}\``;
+  return `\`${['devlogin', name, ...url.map(shellWord), ...words].join(' ')}\``;
 }
 
 /** The login that this command has tried or needs, with some arguments changed. */
 export function loginAgain(ctx: { loginArguments: LoginArguments }, changes: LoginArguments = {}): string {
-  return formatLoginCommand({ ...ctx.loginArguments, ...changes });
+  // A newly registered client rules out the flags that name a client.
+  const ruledOut = changes['--register'] && { '--client-id': undefined, '--client-secret-file': undefined };
+  return formatLoginCommand({ ...ctx.loginArguments, ...ruledOut, ...changes });
 }

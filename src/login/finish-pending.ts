@@ -74,7 +74,7 @@ export async function sourceAfterPendingLogin(
     if (step.state === 'failed')
       throw new DevloginError('login-needed', `${loginNeeded.message} ${step.error.message}`, step.error.hint);
     if (step.state === 'waiting')
-      throw notApproved('login-needed', profile, step.pending, step.outage ? ` ${step.outage.message}` : '');
+      throw notApproved(ctx, 'login-needed', profile, step.pending, step.outage ? ` ${step.outage.message}` : '');
   }
   const after = await findSource(ctx, request);
   if (!wasPending && !hasNewLogin(before, after)) throw withLikelyCause(ctx, before, loginNeeded);

@@ -5,6 +5,7 @@ import type { Context } from '../common/context';
 import { DevloginError } from '../common/errors';
 import { isUnattended } from '../common/flows';
 import { asText, isObject } from '../common/json';
+import type { LoginArguments } from '../common/login-command';
 import { loginAgain } from '../common/login-command';
 import { withoutSlash } from '../common/url';
 import { hostProfileName, isFromApiUrl, unusedName } from '../config/api-profile';
@@ -184,12 +185,22 @@ function explainMissingDiscovery(error: unknown): never {
   throw new DevloginError('failed', `The API's issuer ${error.message}`, hint);
 }
 
-function inheritedSettings({ ctx, profile, secretGiven }: ApiLookup, issuer: IssuerSettings): Settings {
+function inheritedSettings(lookup: ApiLookup, issuer: IssuerSettings): Settings {
+  const { ctx, profile, secretGiven } = lookup;
   const { saved } = profile;
   const given = { ...profile.given, ...issuer };
-  if (saved && (!saved.issuer || isAnotherIssuer(saved, given)))
-    throw profileTaken(ctx, profile, saved.issuer ?? 'another login');
+  if (saved && (!saved.issuer || isAnotherIssuer(saved, given))) {
+    if (!hasDroppedIssuer(lookup)) throw profileTaken(ctx, profile, saved.issuer ?? 'another login');
+    // Only the user may replace a login by one at another issuer.
+    if (!profile.given.issuer) throw issuerChanged(lookup, issuer.issuer);
+  }
   return loginSettings({ ...profile, given }, secretGiven);
+}
+
+/** True if the profile is for this API, and the API no longer lists the profile's issuer. */
+function hasDroppedIssuer({ profile: { saved }, resource: { metadata } }: ApiLookup): boolean {
+  if (!saved?.apiUrl || !saved.issuer || !metadata) return false;
+  return !metadata.issuers.map(withoutSlash).includes(saved.issuer);
 }
 
 function settingsForApi(lookup: ApiLookup, issuer: IssuerSettings): Settings {
@@ -226,8 +237,17 @@ function adaptToIssuer({ given }: Profile, settings: Settings, discovery: Discov
 }
 
 function profileTaken(ctx: Context, { name, config, saved }: Profile, owner: string): DevloginError {
-  const store =
-    saved?.store && saved.store !== 'keychain' && argumentsFor({ store: saved.store, gpgKey: saved.gpgKey });
-  const hint = `To keep both, run ${loginAgain(ctx, { ...store, '--profile': [unusedName(config, name)] })}. To replace it, first run \`devlogin profile remove ${name}\`.`;
+  const hint = `To keep both, run ${loginAgain(ctx, { ...storeArguments(saved), '--profile': [unusedName(config, name)] })}. To replace it, first run \`devlogin profile remove ${name}\`.`;
   return new DevloginError('usage', `Profile "${name}" is already used for ${owner}. It was not changed.`, hint);
+}
+
+function issuerChanged({ ctx, profile: { name, saved } }: ApiLookup, issuer: string): DevloginError {
+  const message = `The API now names the issuer ${issuer}, but profile "${name}" is for ${saved?.issuer}. It was not changed.`;
+  const command = loginAgain(ctx, { ...storeArguments(saved), '--issuer': [issuer] });
+  return new DevloginError('usage', message, `If you trust the new issuer, replace the login with ${command}.`);
+}
+
+/** A login to another issuer or profile inherits no settings, and this machine may have no keychain. */
+function storeArguments({ store, gpgKey }: Settings = {}): LoginArguments {
+  return store && store !== 'keychain' ? argumentsFor({ store, gpgKey }) : {};
 }

@@ -3,7 +3,7 @@ import type { Context } from '../common/context';
 import { loginAgain } from '../common/login-command';
 import type { Settings } from '../config/settings';
 import { ownKey, passwordStoreKeyIds } from '../store/gpg/keys';
-import { KeychainError } from '../store/keychain/error';
+import { KeychainError, variableAdvice } from '../store/keychain/error';
 
 /** The settings for the gpg store, or undefined if the user has no key. */
 export async function gpgSettings(ctx: Context, { gpgKey }: Settings): Promise<Settings | undefined> {
@@ -23,6 +23,6 @@ export async function suggestGpg(ctx: Context, settings: Settings, error: unknow
   const gpg = loginAgain(ctx, { '--store': ['gpg'], ...(offer.gpgKey && { '--gpg-key': offer.gpgKey }) });
   const file = loginAgain(ctx, { '--store': ['file'] });
   throw error.withHint(
-    `${error.advice} Or encrypt the tokens with your GnuPG key: ${gpg}. Or keep them in an unencrypted file: ${file}.`,
+    `${error.advice} Or encrypt the tokens with your GnuPG key: ${gpg}. Or keep them in an unencrypted file: ${file}.${variableAdvice(ctx)}`,
   );
 }

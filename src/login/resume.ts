@@ -3,7 +3,14 @@
 import { accountOf, readIfSaved } from '../account/account';
 import type { LockedStoredAccount } from '../account/locked-account';
 import type { PendingLogin } from '../account/login';
-import { dropPending, findPending, notApproved, pendingProfiles, storeWithPending } from '../account/pending';
+import {
+  dropPending,
+  findPending,
+  notApproved,
+  pendingProfiles,
+  storeWithPending,
+  withArgumentsOf,
+} from '../account/pending';
 import { emptyIfDamaged } from '../account/record';
 import { assertUsable, notLoggedIn, requireLogin } from '../account/require-login';
 import { selectProfile } from '../account/select-profile';
@@ -11,7 +18,7 @@ import type { Context } from '../common/context';
 import { DevloginError, isError } from '../common/errors';
 import { formatLoginCommand, loginAgain } from '../common/login-command';
 import type { Profile, Selection } from '../config/profile';
-import { namedProfile, openProfile, profileArgument } from '../config/profile';
+import { namedProfile, openProfile } from '../config/profile';
 import type { Settings } from '../config/settings';
 import { flagOf, storeOf } from '../config/settings';
 import { InvalidRedirectUrl } from '../oauth/grants/pasted-redirect';
@@ -64,7 +71,7 @@ export async function waitInStore(
 ): Promise<CompletedLogin> {
   if (first.state === 'done') return first.completed;
   const last = await waitForLogin(ctx, first, stepsInStore(ctx, profile, first.pending), options);
-  if (last.state === 'waiting') throw notApproved('waiting', profile, last.pending, describeOutage(last.outage));
+  if (last.state === 'waiting') throw notApproved(ctx, 'waiting', profile, last.pending, describeOutage(last.outage));
   return last.completed;
 }
 
@@ -108,15 +115,6 @@ export async function stepStoredLogin(
       return { state: 'failed', error };
     }
   }, whileWaiting);
-}
-
-/** A hint to start again repeats the command that started the login, not the one that is resuming it. */
-function withArgumentsOf(
-  ctx: Context,
-  profile: Profile,
-  { loginArguments = { '--no-wait': [] } }: PendingLogin,
-): Context {
-  return { ...ctx, loginArguments: { ...loginArguments, ...profileArgument(profile) } };
 }
 
 /** A network failure or a wrongly pasted URL leaves the login pending. */

@@ -51,7 +51,11 @@ export async function startLogin(ctx: Context, plan: LoginPlan): Promise<Started
   const discovery = await discoveryFor(ctx, plan);
   const known = plan.registers === 'no' ? undefined : await knownClient(ctx, plan.profile, discovery);
   const choosesFlow = plan.registers !== 'no' || plan.discovery !== undefined;
-  const named = plan.settings.flow ?? flowOfEndpoints(plan.settings, discovery, choosesFlow) ?? known?.settings.flow;
+  const named =
+    flowOfNewEndpoint(plan) ??
+    plan.settings.flow ??
+    flowOfEndpoints(plan.settings, discovery, choosesFlow) ??
+    known?.settings.flow;
   const startAs = (flow: Flow | undefined): Promise<StartedLogin> =>
     startFlow(ctx, { ...plan, settings: flow ? { ...plan.settings, flow } : plan.settings }, discovery, known);
   if (named || !choosesFlow) return startAs(named);
@@ -66,6 +70,13 @@ export async function startLogin(ctx: Context, plan: LoginPlan): Promise<Started
   }
   assertHasPkce(ctx, plan, discovery);
   return startAs('browser');
+}
+
+/** In `login URL`, the flag for one flow's endpoint takes precedence over the flow that the profile has saved. */
+function flowOfNewEndpoint({ profile: { given }, settings, discovery }: LoginPlan): Flow | undefined {
+  if (!discovery || !settings.flow || given.flow) return undefined;
+  if (given.deviceEndpoint) return given.authorizationEndpoint ? undefined : 'device';
+  return given.authorizationEndpoint ? 'browser' : undefined;
 }
 
 /** An endpoint that the user gives shows which flow is meant. A plain `login` prefers the device flow if there is one. */

@@ -50,7 +50,10 @@ export function denialError(client: Client, error: OAuthResponse['error']): Devl
 function bindingAdvice({ server, credentials }: Client, error: OAuthResponse['error']): string {
   const { code = '', text = '' } = error ?? {};
   const mayLackProof =
-    server.offersDpop && !credentials.dpopKey && /^invalid_(grant|request)$/.test(code) && !/dpop/i.test(text);
+    server.offersDpop &&
+    !credentials.dpopKey &&
+    /^invalid_(grant|request)$/.test(code) &&
+    !/dpop|not allowed/i.test(text);
   const isAboutCertificate =
     /certificate|mtls/i.test(text) || (server.offersMtls && /^invalid_(grant|request|client)$/.test(code));
   const certificate = credentials.hasCertificate

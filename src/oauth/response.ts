@@ -3,6 +3,7 @@
 
 import { DevloginError } from '../common/errors';
 import { isObject, type Json, parseObject } from '../common/json';
+import { doctorCommand } from '../common/login-command';
 import { duration, shorten } from '../common/text';
 import { webUrl, withoutQuery } from '../common/url';
 import type { HttpResponse } from '../net/http';
@@ -82,7 +83,8 @@ export function responseError(
   if (!isOutage(response)) {
     if (isSuccess(response))
       return invalidResponse(response, `it has no ${field ?? 'result'} (${describeFields(response)})`);
-    const advice = hint ?? "Check the client's settings at the provider. `devlogin doctor` tests the rest.";
+    const advice =
+      hint ?? `Check the client's settings at the provider. ${doctorCommand(hintContext.ctx)} tests the rest.`;
     const ErrorClass = [404, 405, 410].includes(status) ? NoSuchEndpoint : DevloginError;
     return new ErrorClass('failed', `${url} refused ${requestName} (${description}).`, advice);
   }

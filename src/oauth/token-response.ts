@@ -38,9 +38,16 @@ export function readTokenResponse(response: OAuthResponse, requestedAt: number):
       expiresAt: expiryOf(response, value, requestedAt),
     },
     refreshToken: tokenIn(response, 'refresh_token'),
-    idToken: tokenIn(response, 'id_token'),
+    idToken: idTokenIn(response),
     user: isObject(user) ? user : undefined,
   };
+}
+
+/** An unreadable ID token must not block the access token. It is passed on as a text that validation will drop. */
+function idTokenIn(response: OAuthResponse): string | undefined {
+  const value = response.body?.id_token ?? '';
+  if (value === '') return undefined;
+  return isTokenText(value) ? value : 'unreadable';
 }
 
 export function tokenIn(response: OAuthResponse, key: string): string | undefined {

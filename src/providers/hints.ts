@@ -1,11 +1,12 @@
 import type { Context } from '../common/context';
 import type { Flow } from '../common/flows';
+import { isUnattended } from '../common/flows';
 import { loginAgain } from '../common/login-command';
 import type { Hint, Preset } from './preset';
 
-const CHECK_CLIENT_AUTH =
-  'If the client is confidential, check its secret or key, --client-auth and --assertion-audience.';
-const NOT_ALLOWED = /^(unauthorized_client|unsupported_(grant|response)_type)/;
+/** Some providers, such as oidc-provider, report a grant that the client may not use as invalid_request. */
+const NOT_ALLOWED =
+  /^(unauthorized_client|unsupported_(grant|response)_type|invalid_request: .*(grant.type|_code).* is not allowed)/;
 const NO_SUCH_ENDPOINT = /^HTTP 40[45]/;
 const CHECK_ENDPOINT_URL =
   'There is no such endpoint at that URL. Check the issuer, --provider and any endpoint that you have set.';
@@ -27,18 +28,14 @@ const STANDARD_HINTS: Hint[] = [
     'token-exchange',
     'jwt-bearer',
   ],
-  [/^(invalid_client|HTTP 40[13])/, `Check the client id, and that the client may use this flow. ${CHECK_CLIENT_AUTH}`],
+  [/^(invalid_client|HTTP 40[13])/, 'Check the client id, and that the client may use this flow. {authentication}'],
   [
     NOT_ALLOWED,
-    `Allow the device grant for the client, or run {browser}. Check the client id. ${CHECK_CLIENT_AUTH}`,
+    'Allow the device grant for the client, or run {browser}. Check the client id. {authentication}',
     'device',
   ],
-  [
-    NOT_ALLOWED,
-    `Allow the authorization code grant for the client. Check the client id. ${CHECK_CLIENT_AUTH}`,
-    'browser',
-  ],
-  [NOT_ALLOWED, `Allow this grant for the client. Check the client id. ${CHECK_CLIENT_AUTH}`],
+  [NOT_ALLOWED, 'Allow the authorization code grant for the client. Check the client id. {authentication}', 'browser'],
+  [NOT_ALLOWED, 'Allow this grant for the client. Check the client id. {authentication}'],
   [
     /^invalid_scope/,
     'Check which scopes the client may have, and name those with --scope, which replaces the scopes saved in the profile. With --no-default-scopes, only those that you name are sent.',
@@ -64,7 +61,7 @@ export interface HintContext {
   ctx: Context;
   preset: Preset;
   flow?: Flow;
-  credentials?: { isRegistered?: boolean };
+  credentials?: { isRegistered?: boolean; secret?: string; keyFile?: string; assertionFile?: string };
 }
 
 /**
@@ -93,7 +90,7 @@ export function refreshAdvice(preset: Preset, requestedScope: string[], isRegist
 export function withCommands({ ctx, preset }: HintContext, fix: string): string {
   const uri = ctx.loginArguments['--redirect-uri'] ? undefined : preset.documentedRedirectUri;
   const browser = `{login --flow browser${uri ? ` --redirect-uri ${uri}` : ''}}`;
-  return fix.replace('{browser}', browser).replace(/\{login([^}]*)\}/, (_placeholder, flags: string) => {
+  return fix.replace('{browser}', browser).replace(/\{login([^}]*)\}/g, (_placeholder, flags: string) => {
     const changes = flags
       .split(/ (?=--)/)
       .filter(Boolean)
@@ -109,5 +106,13 @@ export function appliesTo(flow: Flow | undefined, flows: Flow[]): boolean {
 
 function findHint(hintContext: HintContext, hints: Hint[], error: string): string | undefined {
   const fix = hints.find(([pattern, _fix, ...flows]) => appliesTo(hintContext.flow, flows) && pattern.test(error))?.[1];
-  return fix && withCommands(hintContext, fix);
+  return fix && withCommands(hintContext, fix.replace('{authentication}', authenticationAdvice(hintContext)));
+}
+
+/** The client may have lost its secret, because `logout` deletes it. */
+function authenticationAdvice({ flow, credentials = {} }: HintContext): string {
+  const hasCredential = credentials.secret ?? credentials.keyFile ?? credentials.assertionFile;
+  return hasCredential || isUnattended(flow)
+    ? 'If the client is confidential, check its secret or key, --client-auth and --assertion-audience.'
+    : 'No client secret was sent. If the client has one, run {login --client-secret-file FILE}.';
 }

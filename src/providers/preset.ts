@@ -6,6 +6,7 @@ export type EndpointName = 'device' | 'token' | 'authorization' | 'userinfo' | '
  * The fix for errors whose "code: description" text matches the pattern. It applies to the listed flows, or to all
  * flows if none is listed. In the fix, `{sub}` is replaced by the subject of the assertion that was sent.
  * `{login FLAGS}` becomes the user's login command with those flags, and `{browser}` the same for the browser flow.
+ * `{authentication}` becomes advice on the client's secret or key.
  */
 export type Hint = [pattern: RegExp, fix: string, ...flows: Flow[]];
 

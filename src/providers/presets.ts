@@ -63,7 +63,7 @@ export const PRESETS: Preset[] = [
     browser: FIXED_PORT,
     jwtForAudience: true,
     revocation: { onlyRefreshTokens: true },
-    audienceAdvice: "Log in with --audience and the API's identifier in Auth0.",
+    audienceAdvice: "The audience must be the API's identifier in Auth0. Check it, and give it with --audience.",
     refreshAdvice:
       'Keep the offline_access scope, enable the Refresh Token grant on the app, and Allow Offline Access on the API.',
     hints: [

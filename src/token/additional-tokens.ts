@@ -27,7 +27,7 @@ export function assertSupportsAdditionalTokens(
   if (!preset.oneTokenOnly) return;
   assertUsable(ctx, profile, login);
   const message = `At this provider, a refresh for another scope or API could permanently narrow the login of profile "${profile.name}".`;
-  throw new DevloginError('failed', message, anotherProfileHint(profile, target));
+  throw new DevloginError('failed', message, anotherProfileHint(profile, login, target));
 }
 
 export function additionalTokenRefused(
@@ -39,7 +39,7 @@ export function additionalTokenRefused(
 ): DevloginError {
   const usual =
     target.audience || target.resource
-      ? anotherProfileHint(profile, target)
+      ? anotherProfileHint(profile, login, target)
       : `This login is unchanged. To add that scope to it, run ${loginWithScopes(profile, login, target.scope ?? [])}.`;
   return new DevloginError(
     'failed',
@@ -87,7 +87,7 @@ export function withAdditionalToken(
     throw new DevloginError(
       'failed',
       `The provider ignored the request: ${problem}.`,
-      anotherProfileHint(profile, target),
+      anotherProfileHint(profile, login, target),
     );
   }
   if ((target.audience || target.resource) && !audiencesOf(token)) {

@@ -89,7 +89,7 @@ export function noTokenError(
   if (!token) {
     const message = 'This login has no refresh token, so it cannot get a token for another API or scope.';
     const target = login.server && additionalTarget(login, profile);
-    const hint = target ? anotherProfileHint(profile, target) : 'Leave out --scope, --audience and --resource.';
+    const hint = target ? anotherProfileHint(profile, login, target) : 'Leave out --scope, --audience and --resource.';
     return new DevloginError('failed', message, hint);
   }
   const left = (token.expiresAt ?? 0) - ctx.now();

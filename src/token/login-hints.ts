@@ -1,6 +1,7 @@
 // The logins that get a token which the current login can't provide.
 
 import type { Login, TokenTarget } from '../account/login';
+import { apiOf } from '../account/target';
 import { isObject } from '../common/json';
 import type { LoginArguments } from '../common/login-command';
 import { formatLoginCommand } from '../common/login-command';
@@ -10,7 +11,7 @@ import { loginCommand } from '../config/profile';
 import type { SettingName, Settings } from '../config/settings';
 import { flagOf, isRegistered, SETTING_NAMES } from '../config/settings';
 
-/** These describe the first profile's API. */
+/** These belong to the first profile. A URL or a git host must go on choosing that one. */
 const NOT_COPIED: SettingName[] = ['scope', 'audience', 'resource', 'apiUrl', 'gitHost'];
 
 /** --scope replaces the profile's scopes, so the command repeats them. */
@@ -20,13 +21,22 @@ export function loginWithScopes(profile: Profile, login: Login, scopes: string[]
 }
 
 /** A new profile inherits nothing, so the command repeats the settings of this one. */
-export function anotherProfileHint({ name, config, saved, settings }: Profile, target: TokenTarget): string {
+export function anotherProfileHint(
+  { name, config, saved, settings }: Profile,
+  login: Login,
+  target: TokenTarget,
+): string {
   if (!saved) return 'Check the scope, audience and resource against the APIs that the client may use.';
   const copied = Object.fromEntries(
     Object.entries(settings).filter(([key]) => !NOT_COPIED.some((each) => each === key)),
   );
   const second = unusedName(config, name);
-  const command = formatLoginCommand({ '--profile': [second], ...argumentsFor({ ...copied, ...target }) });
+  const { audience, resource } = apiOf(login, target);
+  const command = formatLoginCommand({
+    '--profile': [second],
+    ...argumentsFor({ ...copied, scope: target.scope, audience, resource }),
+    '--client-secret-file': login.clientSecret && !isRegistered(settings) ? ['FILE'] : undefined,
+  });
   return `This login is unchanged. Log in to another profile with ${command}, and then use --profile ${second}.`;
 }
 

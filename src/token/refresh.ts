@@ -7,6 +7,7 @@ import type { LockedAccount } from '../account/locked-account';
 import type { Login, ProviderLogin, TokenTarget } from '../account/login';
 import { withSubject } from '../account/new-login';
 import { assertUsable, requireLogin } from '../account/require-login';
+import { apiOf } from '../account/target';
 import type { Context } from '../common/context';
 import { DevloginError, isError } from '../common/errors';
 import { parseObject } from '../common/json';
@@ -259,12 +260,6 @@ async function withIdToken(
   const advice = move?.state === 'gone' ? ` The provider's issuer has changed. Run ${loginCommand(profile)}.` : '';
   if (problem) client.ctx.warn(`Ignoring the ID token: ${problem}.${advice}`);
   return { ...current, idToken: problem ? login.idToken : idToken, idTokenProblem: problem };
-}
-
-/** An additional token's audience or resource replaces the login's, and does not add to it. */
-function apiOf(login: Login, additional: TokenTarget | undefined): TokenTarget {
-  const { audience, resource } = additional?.audience || additional?.resource ? additional : login.target;
-  return { audience, resource };
 }
 
 /** Usually undefined, because a refresh without a scope gets the scope of the login (RFC 6749 §6). */

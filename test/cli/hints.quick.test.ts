@@ -5,7 +5,7 @@ import { DIALECTS, entra, loginTo, TENANT } from '../support/dialects';
 import { loggedIn, sandbox, simulate } from '../support/in-process';
 import { fakeJwt, MINUTE, needsLinux } from '../support/sandbox';
 import { serve } from '../support/servers';
-import { refuse, overTls as tlsWithProcesses } from '../support/simulation';
+import { refuse, simulation, overTls as tlsWithProcesses } from '../support/simulation';
 
 const wordsOf = (text) => text.match(/'[^']*'|\S+/g).map((word) => word.replaceAll("'", ''));
 
@@ -355,4 +355,100 @@ test.for([
   { args: 'login --issuer --client-id cli', hint: 'check that it is set' },
 ])('the hint of `$args` names the likely mistake: $hint', async ({ args, env, hint }) => {
   expect(await hintOf((await atWork()).box, args, { env })).toContain(hint);
+});
+
+async function apiWithNewIssuer({ listsOldIssuer }) {
+  const issuers = [];
+  const { box, sim, origin, login } = await api({ metadata: () => ({ authorization_servers: issuers }) });
+  issuers.push(sim.issuer);
+  await box.ok(login);
+  const next = await simulation(box, { document: (self) => ({ registration_endpoint: self.urls.register }) });
+  issuers.splice(0, listsOldIssuer ? 0 : 1, next.issuer);
+  return { box, origin, login, next };
+}
+
+test('after an API has moved to another issuer, the hint replaces the login that its URL chooses', async () => {
+  const { box, origin, login, next } = await apiWithNewIssuer({ listsOldIssuer: false });
+  const options = { env: { DEVLOGIN_STORE: undefined } };
+  await follow(box, login, options);
+  expect(next.isLive(await box.out(`token ${origin}/v1/mcp`, options))).toBe(true);
+});
+
+test("a login at an API's second issuer does not replace the login at its first", async () => {
+  const { box, login, next } = await apiWithNewIssuer({ listsOldIssuer: true });
+  await box.fails(`${login} --issuer ${next.issuer}`, 2, /is already used for/);
+});
+
+test('once a pushed request has expired, the hint starts a new login', async () => {
+  const { box, sim } = await simulate({
+    document: ({ origin }) => ({ pushed_authorization_request_endpoint: `${origin}/par` }),
+  });
+  sim.always('unknown', { status: 201, body: { request_uri: 'urn:request', expires_in: 60 } });
+  await box.ok([...sim.login, '--flow', 'browser', '--par', '--no-wait']);
+  box.advance(2 * MINUTE);
+  expect((await follow(box, 'token')).stderr).toContain('Open this URL');
+});
+
+test("the hint for a second profile with another scope keeps the first one's API", async () => {
+  const { box } = await atWork({ refresh: 'none' }, '--audience', 'billing', '--resource', 'urn:billing');
+  await follow(box, 'token -p work --scope write');
+  expect(box.config().profiles['work-2']).toMatchObject({ audience: 'billing', resource: ['urn:billing'] });
+});
+
+async function withConfidentialClient() {
+  const { box, sim } = await simulate({
+    refresh: 'none',
+    refuses: ({ name, headers }) => name === 'device' && !headers.authorization && refuse('invalid_client'),
+  });
+  const file = box.file('secret', 'hunter2');
+  await box.ok([...sim.login, '--client-secret-file', file]);
+  return { box, placeholders: { FILE: file } };
+}
+
+test('the hint for a second profile of a confidential client asks for its secret', async () => {
+  const { box, placeholders } = await withConfidentialClient();
+  await follow(box, 'token --scope write', { placeholders });
+});
+
+test('after logout has deleted the client secret, the hint says that none was sent', async () => {
+  const { box, placeholders } = await withConfidentialClient();
+  await box.ok('logout');
+  expect((await follow(box, 'login', { placeholders })).stderr).toContain('Logged in');
+});
+
+test("oidc-provider's refusal of the device grant leads to the browser flow, and not to DPoP", async () => {
+  const { box, sim } = await simulate({ document: () => ({ dpop_signing_alg_values_supported: ['ES256'] }) });
+  sim.always(
+    'device',
+    refuse('invalid_request', 'urn:ietf:params:oauth:grant-type:device_code is not allowed for this client'),
+  );
+  const hint = await hintOf(box, sim.login);
+  expect(hint).not.toContain('--dpop');
+  await browserLogin(box, commandsIn(hint)[0]);
+});
+
+test('the suggested doctor checks the issuer that failed', async () => {
+  const { box, sim } = await atWork();
+  sim.next('device', refuse('strange_error'));
+  const [doctor] = commandsIn(await hintOf(box, [...sim.login, '-p', 'new', '--no-browser']));
+  expect((await box.run(doctor)).stdout).toContain(sim.issuer);
+});
+
+test("Entra's browser flow names the documented redirect URI", async () => {
+  const dialect = entra(TENANT);
+  const { box, sim } = await simulate({ ...dialect, paths: { ...dialect.paths, authorize: '/authorize' } });
+  const { stderr } = await box.ok([...sim.login, '--flow', 'browser', '--no-wait']);
+  const { url } = await box.json([...commandsIn(stderr)[0], '--json']);
+  expect(new URL(url).searchParams.get('redirect_uri')).toMatch(/^http:\/\/localhost:\d+\/$/);
+});
+
+test('the login for a URL without a profile keeps --store', async () => {
+  const { box, origin } = await api();
+  await follow(box, `token ${origin}/v1/mcp --store file`, { env: { DEVLOGIN_STORE: undefined } });
+});
+
+test('if DEVLOGIN_STORE has chosen a missing keychain, the hint names the variable', async (context) => {
+  needsLinux(context);
+  const { box, sim } = await simulate({}, { DEVLOGIN_STORE: 'keychain' });
+  expect(await hintOf(box, sim.login)).toContain('unset DEVLOGIN_STORE');
 });

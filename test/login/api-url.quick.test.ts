@@ -305,3 +305,35 @@ test('Auth0 is sent the resource as the audience too', async () => {
   await box.ok(`${login} --client-id cli`);
   expect(sim.sent('device')[0].fields.audience).toBe(`${origin}/v1/mcp`);
 });
+
+test('a plain login in the browser does not reuse a registered client without evidence either', async () => {
+  const { box, sim, login } = await api();
+  await browserLogin(box, `${login} --flow browser`);
+  for (const name of ['revoke', 'refresh']) sim.always(name, UNKNOWN_CLIENT);
+  await browserLogin(box, 'login');
+  expect(sim.sent('register')).toHaveLength(2);
+});
+
+test("an endpoint flag chooses the flow instead of the profile's flow", async () => {
+  const { box, sim, login } = await api();
+  await browserLogin(box, `${login} --flow browser`);
+  const flags = ['--device-endpoint', sim.urls.device, '--no-wait', '--json'];
+  expect(await box.json([...login.split(' '), ...flags])).toMatchObject({ event: 'code' });
+});
+
+test('if --client-id names a registered client that was deleted, the hint registers a new one', async () => {
+  const { box, sim, login } = await api();
+  await browserLogin(box, `${login} --flow browser`);
+  sim.always('revoke', refuse('invalid_client'));
+  const { clientId } = Object.values(box.config().profiles)[0];
+  const { stderr } = await box.fails(`login --client-id ${clientId}`, 1, /no longer knows the client/);
+  await browserLogin(box, /`devlogin (login [^`]*)`/.exec(stderr)[1]);
+  expect(sim.sent('register')).toHaveLength(2);
+});
+
+test('a plain login with --client-secret-file keeps the registered client', async () => {
+  const { box, sim, login } = await api();
+  await browserLogin(box, `${login} --flow browser`);
+  await browserLogin(box, ['login', '--client-secret-file', box.file('secret', 'hunter2')]);
+  expect(sim.sent('register')).toHaveLength(1);
+});

@@ -67,3 +67,9 @@ test('an unusable token response lists its fields, without their values', async 
   const { stderr } = await box.fails(sim.login, 1, /it has no access_token \(its fields are data.token, kind\)/);
   expect(stderr).not.toContain('hunter2');
 });
+
+test.for([5, { jwt: 'x' }, 'two\nlines'])('the id_token %j does not block the access token', async (value) => {
+  const { box, sim } = await changedProvider(() => ({}));
+  sim.amend('refresh', { id_token: value });
+  expect((await box.ok('token')).stderr).toContain('Ignoring the ID token');
+});

@@ -3,6 +3,7 @@ import { pastedLogin } from '../../account/new-login';
 import { resumeCommand, savePending } from '../../account/pending';
 import { checkEdits } from '../../account/profiles';
 import { isUnattended } from '../../common/flows';
+import { loginAgain } from '../../common/login-command';
 import { forShell } from '../../common/shell';
 import { pastedToken } from '../../common/token';
 import { coversUrl, webUrl } from '../../common/url';
@@ -20,7 +21,7 @@ import { loginUnattended, startLogin } from '../../login/start';
 import type { WaitOptions } from '../../login/wait';
 import { firstStep, waitInMemory } from '../../login/wait';
 import { needsPasting } from '../../oauth/grants/redirect-listener';
-import { PROVIDER_NAMES } from '../../providers/choose';
+import { PROVIDER_NAMES, presetFor } from '../../providers/choose';
 import { identityOf } from '../../status/identity';
 import type { Options } from '../command';
 import { defineCommand, inGroup } from '../command';
@@ -239,6 +240,11 @@ function showRequest(
     const otherwise = needsPasting(browser.redirectUri) ? 'write it to stdin' : undefined;
     const here = canPrompt(cli) ? 'paste it here' : otherwise;
     screen.showUrl(browser, isRegistered(settings), options.noWait ? 'give it to the command below on stdin' : here);
+    const usual = settings.redirectUri ? undefined : presetFor(login.server).documentedRedirectUri;
+    if (usual)
+      cli.say(
+        `If the client has the redirect URI ${usual} instead, run ${loginAgain(cli, { '--redirect-uri': [usual] })}.`,
+      );
     return;
   }
   const { code, url, completeUrl, expiresAt } = request.device.shown;

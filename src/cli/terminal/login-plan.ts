@@ -37,9 +37,11 @@ export async function planLogin(cli: Cli, url: string | undefined, options: Plan
 
   const fromApi = apiUrl ? await setUpFromApi(cli, profile, apiUrl, secretGiven) : undefined;
   const known = fromApi?.settings ?? loginSettings(profile, secretGiven);
-  // A registered client may be limited to the scopes, the flow and the redirect URI that it was registered with.
+  // A registered client may be limited to the scopes, the flow and the redirect URI that it was registered with. And in
+  // the browser flow, only the browser would learn that the provider has deleted the client.
   const { scope, flow, redirectUri } = profile.given;
-  const mayNeedNewClient = !!fromApi || (isRegistered(known) && (scope ?? flow ?? redirectUri) !== undefined);
+  const mayBeUnsuitable = (scope ?? flow ?? redirectUri) !== undefined || (known.flow === 'browser' && !secretGiven);
+  const mayNeedNewClient = !!fromApi || (isRegistered(known) && mayBeUnsuitable);
   const registers =
     !isUnattended(known.flow) && (options.register || (mayNeedNewClient && needsClient(profile, known)));
   assertFlagsApply(known, options, registers);

@@ -1,4 +1,4 @@
-import type { Context } from '../../common/context';
+import { type Context, variable } from '../../common/context';
 import { DevloginError } from '../../common/errors';
 import { loginAgain } from '../../common/login-command';
 
@@ -25,9 +25,16 @@ export class KeychainError extends DevloginError {
     super(
       'store',
       `Can't use ${KEYCHAIN}: ${firstSentence}.`,
-      `${advice} Or keep the tokens in an unencrypted file: ${loginAgain(ctx, { '--store': ['file'] })}.`,
+      `${advice} Or keep the tokens in an unencrypted file: ${loginAgain(ctx, { '--store': ['file'] })}.${variableAdvice(ctx)}`,
     );
   }
+}
+
+/** The variable takes precedence over the store that the suggested login saves in the profile. */
+export function variableAdvice(ctx: Context): string {
+  return variable(ctx, 'DEVLOGIN_STORE')?.toLowerCase() === 'keychain'
+    ? ' To use another store, also unset DEVLOGIN_STORE.'
+    : '';
 }
 
 export class PromptDismissed extends KeychainError {
