@@ -6,7 +6,7 @@ import { looksLikeUrl, webUrl } from '../common/url';
 import type { Profile, Selection } from '../config/profile';
 import { givenSettings, namedProfile, profileArgument, profileIn } from '../config/profile';
 import { readConfig } from '../config/read';
-import { profileCovering } from './match-url';
+import { profileCovering, warnIfVariableNamesAnotherApi } from './match-url';
 
 export async function selectProfile(ctx: Context, selection: Selection): Promise<Profile> {
   const profile = await findProfile(ctx, selection);
@@ -18,7 +18,12 @@ async function findProfile(ctx: Context, selection: Selection): Promise<Profile>
   const config = await readConfig(ctx);
   const named = namedProfile(ctx, selection);
   const url = requestedUrl(ctx, selection) ?? (named ? undefined : webUrl(givenSettings(ctx, selection).apiUrl));
-  if (!url) return profileIn(ctx, config, selection);
+  if (!url) {
+    const destination = webUrl(selection.url ?? selection.flags.apiUrl);
+    if (named && destination && selection.profile === undefined)
+      warnIfVariableNamesAnotherApi(ctx, config, named, destination);
+    return profileIn(ctx, config, selection);
+  }
   const profile =
     profileCovering(ctx, config, url) ??
     (await (await import('./unknown-url')).fallBack(ctx, config, url, !!named, selection));

@@ -38,3 +38,9 @@ export function isTooDeep(value: unknown, levels = MAX_DEPTH): boolean {
   if (typeof value !== 'object' || value === null) return false;
   return levels === 0 || Object.values(value).some((item) => isTooDeep(item, levels - 1));
 }
+
+/** Splits valid JSON into its strings, other values and punctuation. An empty object or list is one token. */
+export function jsonTokens(text: string): string[] {
+  const tokens = text.match(/"[^"\\]*(?:\\.[^"\\]*)*"|\{\s*\}|\[\s*\]|[{}[\],:]|[^\s{}[\],:"]+/g) ?? [];
+  return tokens.map((token) => (token.startsWith('"') ? token : token.replace(/\s/g, '')));
+}

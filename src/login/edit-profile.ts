@@ -63,6 +63,8 @@ function explainStoreFailure({ gpgKey }: Settings, error: unknown): never {
 export async function renameProfile(ctx: Context, from: Profile, to: Profile): Promise<void> {
   const edits = (config: Config): Edit[] => {
     assertSaved(config, from.name);
+    if (to.name === from.name)
+      throw new DevloginError('usage', `Profile "${from.name}" has that name already.`, 'Give another new name.');
     if (Object.hasOwn(config.profiles, to.name) || pendingProfiles(config).includes(to.name)) {
       const hint = `Choose another name, or first run \`devlogin profile remove ${to.name}\`.`;
       throw new DevloginError('usage', `A profile named "${to.name}" exists already.`, hint);

@@ -97,7 +97,7 @@ async function fromMetadata(lookup: ApiLookup): Promise<ApiLoginSetup | undefine
   const { metadata } = lookup.resource;
   if (!metadata || !covers(metadata.resource, new URL(apiUrl))) return undefined;
   const settings = settingsForApi(lookup, await trustedIssuer(lookup, chooseIssuer(profile, metadata.issuers)));
-  return adaptToIssuer(profile, settings, await discoverThrough(ctx, network, settings).catch(explainMissingDiscovery));
+  return adaptToIssuer(lookup, settings, await discoverThrough(ctx, network, settings).catch(explainMissingDiscovery));
 }
 
 async function fromUrlAsIssuer(lookup: ApiLookup): Promise<ApiLoginSetup | undefined> {
@@ -143,11 +143,11 @@ function assertMayBeLegacyServer({ apiUrl, resource: { metadata, challenged } }:
 
 /** An MCP server of revision 2025-03-26 is its own issuer, with fixed endpoints if it has no discovery document. */
 async function fromLegacyServer(lookup: ApiLookup): Promise<ApiLoginSetup> {
-  const { ctx, profile, network } = lookup;
+  const { ctx, network } = lookup;
   const { origin } = new URL(lookup.apiUrl);
   const settings = settingsForApi(lookup, await legacyIssuer(lookup, origin));
   const discovery = await discoverThrough(ctx, network, settings).catch(unlessAbsent);
-  if (discovery?.capabilities.discovered) return adaptToIssuer(profile, settings, discovery);
+  if (discovery?.capabilities.discovered) return adaptToIssuer(lookup, settings, discovery);
 
   const fixed: Settings = {
     flow: settings.deviceEndpoint ? 'device' : 'browser',
@@ -157,7 +157,7 @@ async function fromLegacyServer(lookup: ApiLookup): Promise<ApiLoginSetup> {
   };
   const { server, capabilities } = await discoverThrough(ctx, network, fixed);
   const assumed = { ...capabilities, pkce: true, registration: `${origin}/register` };
-  return adaptToIssuer(profile, fixed, { server, capabilities: assumed });
+  return adaptToIssuer(lookup, fixed, { server, capabilities: assumed });
 }
 
 /** Such a server names no issuer, so the user may name any. */
@@ -222,11 +222,13 @@ function settingsForApi(lookup: ApiLookup, issuer: IssuerSettings): Settings {
 }
 
 /** A provider on its own domain is recognised only by its discovery document, so this comes after discovery. */
-function adaptToIssuer({ given }: Profile, settings: Settings, discovery: Discovery): ApiLoginSetup {
+function adaptToIssuer(lookup: ApiLookup, settings: Settings, discovery: Discovery): ApiLoginSetup {
+  const { given } = lookup.profile;
   const preset = presetFor(discovery.server);
   const addsOffline =
     !given.noDefaultScopes && !isUnattended(settings.flow) && discovery.capabilities.scopes?.includes('offline_access');
-  const scope = [...new Set([...(settings.scope ?? []), ...(addsOffline ? ['offline_access'] : [])])];
+  const earlier = earlierScopes(lookup, settings, discovery);
+  const scope = [...new Set([...(settings.scope ?? []), ...earlier, ...(addsOffline ? ['offline_access'] : [])])];
   const adapted = {
     ...settings,
     scope: scope.length > 0 ? scope : undefined,
@@ -234,6 +236,20 @@ function adaptToIssuer({ given }: Profile, settings: Settings, discovery: Discov
     audience: settings.audience ?? (preset.jwtForAudience && settings.resource?.[0]),
   };
   return { settings: adapted, discovery };
+}
+
+/** The profile's scopes that the API does not ask for. One that the issuer does not list may no longer exist. */
+function earlierScopes({ ctx, profile }: ApiLookup, settings: Settings, { capabilities }: Discovery): string[] {
+  const { name, saved, given } = profile;
+  if (!saved?.scope || given.noDefaultScopes || saved.issuer !== settings.issuer || !isFromApiUrl(name, saved))
+    return [];
+  const earlier = saved.scope.filter((scope) => !settings.scope?.includes(scope));
+  const unlisted = earlier.filter((scope) => !capabilities.scopes?.includes(scope));
+  if (unlisted.length > 0) {
+    const command = loginAgain(ctx, { '--scope': [unlisted.join(' ')] });
+    ctx.warn(`This login leaves out the earlier scope ${unlisted.join(' ')}. If you still need it, run ${command}.`);
+  }
+  return earlier.filter((scope) => !unlisted.includes(scope));
 }
 
 function profileTaken(ctx: Context, { name, config, saved }: Profile, owner: string): DevloginError {

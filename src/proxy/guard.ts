@@ -43,15 +43,19 @@ export function guard({ api, key, permits, gitUser }: Policy): (request: Incomin
       );
     const asSent = pathOf(url);
     const path = url.includes('#') ? undefined : plainPath(asSent);
-    if (!path) {
-      const hint =
-        'Send a path that starts with /, is percent-encoded once as UTF-8, and has no "." or ".." segment, "//", ";" or backslash, not even encoded.';
-      throw new Refusal(403, 'The path is refused, because the API might resolve it to a different path.', hint);
-    }
+    if (!path) throw ambiguousPath(api, asSent);
     if (!permits(method, path)) throw notPermitted(api, method, path);
     const basicUser = sent.basicUser === undefined ? undefined : gitUser?.(sent.basicUser);
     return { path: path + url.slice(asSent.length), key, basicUser };
   };
+}
+
+function ambiguousPath(api: URL, path: string): Refusal {
+  const hint =
+    api.pathname.endsWith('/') && path.startsWith(`${api.pathname}/`)
+      ? 'The path has "//". If the URL of the API ends with a slash, do not add another one to it.'
+      : 'Send a path that starts with /, is percent-encoded once as UTF-8, and has no "." or ".." segment, "//", ";" or backslash, not even encoded.';
+  return new Refusal(403, 'The path is refused, because the API might resolve it to a different path.', hint);
 }
 
 function notPermitted(api: URL, method: string, path: string): Refusal {

@@ -157,3 +157,15 @@ test('the error names a profile for another path on the same host', async () => 
     /Profile "other" is for https:..other.example.com:8443.mcp/,
   );
 });
+
+test('--url warns if DEVLOGIN_PROFILE names a profile for another API', async () => {
+  const box = await withProfiles(SEVERAL, { DEVLOGIN_PROFILE: 'other' });
+  const { stdout, stderr } = await box.ok(`token --format header --url ${API}/v1/x`);
+  expect(stdout).toContain('other');
+  expect(stderr).toMatch(/warning: DEVLOGIN_PROFILE names "other", but profile "v1" is for .* --profile v1/);
+});
+
+test('there is no warning if the profile in DEVLOGIN_PROFILE covers the URL too', async () => {
+  const box = await withProfiles(SEVERAL, { DEVLOGIN_PROFILE: 'root' });
+  expect((await box.ok(`token --format header --url ${API}/v1/x`)).stderr).toBe('');
+});

@@ -35,7 +35,7 @@ test.for([
   { args: 'set scope a -p nobody', message: /no profile named/ },
   { args: 'unset colour', message: /no setting named/ },
   { args: 'rename nobody new', message: /no profile named/ },
-  { args: 'rename default default', message: /exists already/ },
+  { args: 'rename default default', message: /has that name already/ },
   { args: 'rename default ../x', message: /not a valid profile name/ },
 ])('`profile $args` is exit 2, and changes nothing', async ({ args, message }) => {
   const { box } = await loggedIn();

@@ -21,3 +21,20 @@ test.for([
   expect((await box.ok('logout')).stderr).toMatch(message);
   expect(existsSync(box.recordPath())).toBe(false);
 });
+
+test('renaming a profile to its own name does not suggest removing it', async () => {
+  const { box } = await loggedIn();
+  const { stderr } = await box.fails('profile rename default default', 2, /has that name already/);
+  expect(stderr).not.toContain('remove');
+});
+
+test.for(['profile rename new other', 'profile use new', 'profile show new', 'profile set scope a -p new'])(
+  '`%s` works after the hint has finished the first login of that profile',
+  async (args) => {
+    const { box, sim } = await loggedIn();
+    await box.ok([...sim.login, '-p', 'new', '--no-wait']);
+    const { stderr } = await box.fails(args, 2, /first login .* is still pending/);
+    await box.ok(/`devlogin (login [^`]*)`/.exec(stderr)[1]);
+    await box.ok(args);
+  },
+);

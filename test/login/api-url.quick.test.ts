@@ -337,3 +337,26 @@ test('a plain login with --client-secret-file keeps the registered client', asyn
   await browserLogin(box, ['login', '--client-secret-file', box.file('secret', 'hunter2')]);
   expect(sim.sent('register')).toHaveLength(1);
 });
+
+async function withAddedScope(issuerScopes) {
+  const setup = await api({
+    metadata: () => ({ scopes_supported: ['read'] }),
+    document: { scopes_supported: issuerScopes },
+  });
+  await setup.box.ok(`${setup.login} --scope write`);
+  return setup;
+}
+
+test('a later login URL keeps an added scope that the issuer lists', async () => {
+  const { box, sim, login } = await withAddedScope(['read', 'write']);
+  await box.ok(login);
+  expect(sim.sent('device').at(-1).fields.scope).toBe('read write');
+});
+
+test('a later login URL names an earlier scope that it leaves out, and its hint adds it', async () => {
+  const { box, sim, login } = await withAddedScope(['read']);
+  const { stderr } = await box.ok(login);
+  expect(sim.sent('device').at(-1).fields.scope).toBe('read');
+  await box.ok(/warning: .*`devlogin (login [^`]*)`/.exec(stderr)[1]);
+  expect(sim.sent('device').at(-1).fields.scope).toBe('read write');
+});

@@ -1,7 +1,7 @@
 // `devlogin api`.
 import { text } from 'node:stream/consumers';
 import { expect, test } from 'vitest';
-import { loginWithApi } from '../support/proxy';
+import { loginWithApi, runProxy } from '../support/proxy';
 import { sandbox } from '../support/sandbox';
 import { realProvider, serve } from '../support/servers';
 import { terminal } from '../support/terminal';
@@ -129,4 +129,21 @@ test("the hint for a path outside the API's URL works", async () => {
   const { box } = await loginWithApi();
   const { stderr } = await box.fails('api /v2/x', 2, /not under the API URL/);
   await box.ok(`api /v2/x ${/add (--api-url .*)\./.exec(stderr)[1]}`);
+});
+
+test('after a 401 for a body that is too large to repeat, the hint to run it again works', async () => {
+  const { box, rejected } = await loginWithApi({
+    handler: (incoming, response) => incoming.resume().on('end', () => response.end('ok')),
+  });
+  rejected.add(box.record().token.value);
+  box.file('large', 'x'.repeat(2 * 1024 * 1024));
+  expect((await box.run('api -d @large /v1/x')).stderr).toMatch(/hint: .*Run the command again/);
+  expect(await box.out('api -d @large /v1/x')).toBe('ok');
+});
+
+test("through a proxy, the hint for a 403 names the proxy's rules", async () => {
+  const { box } = await loginWithApi();
+  const { url, key } = await runProxy(box, ['--allow', 'GET /v1/*']);
+  const { stderr } = await box.run('api -X DELETE /v1/x', { env: { AGENT_API_URL: url, AGENT_TOKEN: key } });
+  expect(stderr).toMatch(/hint: .*--allow/);
 });

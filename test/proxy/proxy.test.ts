@@ -408,3 +408,9 @@ test('a rule that can never match gets a warning', async () => {
   ]);
   expect([...stderr.matchAll(/"(.*)" can never match/g)].map((match) => match[1])).toEqual(rules.slice(0, 4));
 });
+
+test('the hint for a doubled slash names the slash at the end of the API URL', async () => {
+  const { box, api } = await loginWithApi();
+  const proxy = await runProxy(box, ['--api-url', `${api.origin}/v1/`]);
+  expect(await proxy.call('/v1//x')).toMatchObject({ status: 403, text: expect.stringContaining('ends with a slash') });
+});

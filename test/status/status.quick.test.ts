@@ -81,3 +81,9 @@ test("--format claims prints a JWT's claims", async () => {
 test('--format claims is exit 1 for an opaque token', async () => {
   await sandbox({ AGENT_TOKEN: 'abc' }).fails('token --format claims', 1, /opaque/);
 });
+
+test('--format claims keeps the digits of a large number, on one line', async () => {
+  const claims = Buffer.from('{\n  "id": 12345678901234567890,\n  "name": "a b"\n}').toString('base64url');
+  const printed = await sandbox({ AGENT_TOKEN: `e30.${claims}.x` }).out('token --format claims');
+  expect(printed).toBe('{"id":12345678901234567890,"name":"a b"}');
+});

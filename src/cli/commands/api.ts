@@ -4,11 +4,12 @@ import { Readable } from 'node:stream';
 import { version } from '../../../package.json';
 import { DevloginError, messageOf } from '../../common/errors';
 import { looksLikeUrl, withoutQuery } from '../../common/url';
-import { REPEATABLE_BYTES, repeatableBody } from '../../proxy/body';
+import { type Body, REPEATABLE_BYTES, repeatableBody } from '../../proxy/body';
 import type { HeaderList } from '../../proxy/headers';
 import { headerIn } from '../../proxy/headers';
 import { FORBIDDEN_METHODS } from '../../proxy/rules';
 import { requestApi } from '../../proxy/single-request';
+import { variableHoldsProxyKey } from '../../token/agent-token';
 import type { TokenSource } from '../../token/source';
 import type { Options } from '../command';
 import { defineCommand } from '../command';
@@ -68,7 +69,11 @@ async function sendRequest(cli: Cli, options: ApiOptions, [target = '']: string[
     await printResponse(cli, response, options.include);
     const status = response.statusCode ?? 0;
     if (status >= 400)
-      throw new DevloginError('failed', `${withoutQuery(url)} answered with HTTP ${status}.`, hintFor(status, source));
+      throw new DevloginError(
+        'failed',
+        `${withoutQuery(url)} answered with HTTP ${status}.`,
+        hintFor(cli, status, source, request.body),
+      );
   }).finally(() => options.data?.[0] === '@-' && cli.stdin().destroy());
 }
 
@@ -143,11 +148,15 @@ async function withKnownLength(stream: AsyncIterable<Buffer>): Promise<Content> 
   return { chunks: chunks() };
 }
 
-function hintFor(status: number, source: TokenSource): string {
+function hintFor(cli: Cli, status: number, source: TokenSource, body: Body | undefined): string {
   if (status === 401 && source.kind === 'variable')
     return 'The API does not accept the token in AGENT_TOKEN. Replace it, or add --ignore-env to use the stored login.';
+  if (status === 401 && body && !body.canRepeat())
+    return 'The body is too large to be sent again with a new token. Run the command again. If that fails too, log in again.';
   if (status === 401)
     return 'The API does not accept the token. Check its audience with `devlogin token --format claims`, or log in again.';
+  if (status === 403 && source.kind === 'variable' && variableHoldsProxyKey(cli))
+    return "The body on stdout says why. The proxy's --allow rules may not permit this request, or its token may lack a scope.";
   if (status === 403)
     return 'The token may lack a scope. Add -i to see which one the API asks for, and log in with that --scope.';
   // nginx uses these statuses for a missing or rejected client certificate.

@@ -1,9 +1,8 @@
 import { variable } from '../../common/context';
 import { DevloginError } from '../../common/errors';
-import type { Json } from '../../common/json';
-import { parseObject } from '../../common/json';
+import { jsonTokens, parseObject } from '../../common/json';
 import { forShell } from '../../common/shell';
-import { printableJson } from '../../common/text';
+import { escapeControls } from '../../common/text';
 import type { Token } from '../../common/token';
 import { jwtPart } from '../../common/token';
 import { webUrl } from '../../common/url';
@@ -70,7 +69,7 @@ async function printToken(cli: Cli, options: TokenOptions): Promise<void> {
           .join('\n'),
       );
     case 'claims':
-      return cli.print(printableJson(claimsOf(token)));
+      return cli.print(claimsOf(token));
     case 'header-json':
       return cli.print(JSON.stringify(await headersFor(cli, token, target)));
     default:
@@ -104,9 +103,12 @@ async function headersFor(cli: Cli, token: Token, target: ProofRequest | undefin
   return { Authorization: `Bearer ${value}` };
 }
 
-function claimsOf({ value }: Token): Json {
-  const claims = jwtPart(value, 'claims');
-  if (claims) return claims;
+/** Works on the text, because parsing and printing would round large numbers. */
+function claimsOf({ value }: Token): string {
+  if (jwtPart(value, 'claims')) {
+    const text = Buffer.from(value.split('.')[1] ?? '', 'base64url').toString();
+    return escapeControls(jsonTokens(text).join(''));
+  }
   const hint = 'Only the provider can read it. `devlogin whoami --json` shows what is known about the login.';
   throw new DevloginError('failed', 'The token is opaque: it is not a JWT, so it has no claims to show.', hint);
 }

@@ -2,7 +2,7 @@
 import type { IncomingMessage } from 'node:http';
 import { pipeline } from 'node:stream/promises';
 import { systemCode } from '../../common/errors';
-import { isTooDeep } from '../../common/json';
+import { isTooDeep, jsonTokens } from '../../common/json';
 import { escapeControls } from '../../common/text';
 import { headBytes } from '../../proxy/headers';
 import type { Cli } from '../context';
@@ -10,7 +10,6 @@ import { stdoutError } from '../context';
 
 /** Larger JSON is printed as it arrives, without indentation. */
 const MAX_INDENTED_LENGTH = 8 * 1024 * 1024;
-const JSON_TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"|\{\s*\}|\[\s*\]|[{}[\],:]|[^\s{}[\],:"]+/g;
 
 export async function printResponse(cli: Cli, response: IncomingMessage, withHeaders = false): Promise<void> {
   const stdout = cli.stdout();
@@ -62,7 +61,7 @@ function indentJson(text: string): string {
   }
   let depth = 0;
   const newLine = (): string => `\n${'  '.repeat(depth)}`;
-  const pieces = (text.match(JSON_TOKEN) ?? []).map((token) => {
+  const pieces = jsonTokens(text).map((token) => {
     if (token === '{' || token === '[') depth++;
     if (token === '}' || token === ']') depth--;
     if (['{', '[', ','].includes(token)) return token + newLine();
