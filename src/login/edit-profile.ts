@@ -4,6 +4,7 @@
 import { accountOf } from '../account/account';
 import { changedSetting } from '../account/binding';
 import type { LockedStoredAccount } from '../account/locked-account';
+import { setMoving } from '../account/moving';
 import { pendingProfiles, setPendingStore, storeWithPending } from '../account/pending';
 import { assertSaved, checkEdits, editConfig } from '../account/profiles';
 import { emptyIfDamaged } from '../account/record';
@@ -115,6 +116,7 @@ async function moveRecord(
   const { pending } = await pendingSource.read();
   const replaced = await emptyIfDamaged(target.read());
 
+  for (const account of [source, target]) setMoving(account, true);
   await target.write({
     login,
     pending: pending && { ...pending, settings: { ...pending.settings, store: target.store } },
@@ -123,6 +125,7 @@ async function moveRecord(
     await saveConfig();
   } catch (error) {
     await target.write(replaced);
+    for (const account of [source, target]) setMoving(account, false);
     throw error;
   }
   setPendingStore(source, undefined);
@@ -130,6 +133,7 @@ async function moveRecord(
   for (const old of pendingSource.store === source.store ? [source] : [source, pendingSource]) {
     if (!isTarget(old)) await deletePrevious(ctx, old);
   }
+  for (const account of [source, target]) setMoving(account, false);
 }
 
 /** The checks that `login` makes before its first request. */

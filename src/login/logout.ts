@@ -3,6 +3,7 @@ import { changedSetting, flagsOfAnotherFlow } from '../account/binding';
 import { clientOf } from '../account/connect';
 import type { LockedStoredAccount } from '../account/locked-account';
 import type { Login } from '../account/login';
+import { setMoving, storesOfUnfinishedMove } from '../account/moving';
 import { pendingStore, setPendingStore } from '../account/pending';
 import { checkEdits, editConfig, removalEdits } from '../account/profiles';
 import { DamagedRecord } from '../account/record';
@@ -32,16 +33,21 @@ export async function logOut(ctx: Context, profile: Profile, options: LogoutOpti
   if (options.forget) await checkEdits(profile.config, removalEdits(profile.config, profile.name));
   const account = await accountOf(ctx, profile);
   // A login may outlive its profile. Without a profile there may be no keychain either, which is not an error.
-  if (!profile.saved && !pendingStore(profile) && !(await holdsLogin(account))) return [];
+  const isKnown = profile.saved || pendingStore(profile) || storesOfUnfinishedMove(profile).length > 0;
+  if (!isKnown && !(await holdsLogin(account))) return [];
   return account.locked(async (locked) => {
     const { saved } = locked.profile;
     const results: LogoutResult[] = [];
     // The profile's own store comes first, because its secrets must be deleted whatever --store names.
     const pending = pendingStore(profile);
-    const stores = [saved && storeOf(saved), pending, saved || !pending ? locked.store : undefined];
-    for (const store of new Set(stores.filter((each) => each !== undefined))) {
-      const result = await revokeAndDelete(ctx, await locked.inStore(store), options);
+    const known = [saved && storeOf(saved), pending, ...storesOfUnfinishedMove(profile)].filter(
+      (store) => store !== undefined,
+    );
+    for (const store of new Set(saved || known.length === 0 ? [...known, locked.store] : known)) {
+      const inStore = await locked.inStore(store);
+      const result = await revokeAndDelete(ctx, inStore, options);
       if (result) results.push(result);
+      setMoving(inStore, false);
     }
     setPendingStore(locked, undefined);
     if (options.forget) await editConfig(ctx, (config) => removalEdits(config, profile.name));

@@ -1,5 +1,5 @@
 // `profile show`, `set`, `unset` and `rename`.
-import { cpSync, existsSync, readFileSync, rmSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { loggedIn, sandbox } from '../support/in-process';
@@ -112,22 +112,38 @@ test('rename waits for a refresh, and moves its new refresh token', async () => 
   expect(sim.isLive(box.record('work').refreshToken)).toBe(true);
 });
 
-test('kill -9 at any step of a rename leaves the login under one of the names', async (context) => {
-  needsPosix(context);
-  const { box } = await loggedInWithProcesses();
-  const token = await box.out('token');
+/** Kills the rename at each of its steps in turn, and calls `check` on what it has left. */
+async function afterEachCrash(box, check) {
   const backup = join(box.root, 'backup');
   cpSync(box.dir, backup, { recursive: true });
   const crash = `${box.env.NODE_OPTIONS} --require ${JSON.stringify(join(import.meta.dirname, '../support/crash.cjs'))}`;
-  const names = new Set();
   for (let step = 1, signal = 'SIGKILL'; signal; step++) {
     rmSync(box.dir, { recursive: true });
     cpSync(backup, box.dir, { recursive: true });
     ({ signal } = await box.run('profile rename default work', { env: { NODE_OPTIONS: crash, CRASH_AT: `${step}` } }));
+    await check();
+  }
+}
+
+test('kill -9 at any step of a rename leaves the login under one of the names', async (context) => {
+  needsPosix(context);
+  const { box } = await loggedInWithProcesses();
+  const token = await box.out('token');
+  const names = new Set();
+  await afterEachCrash(box, async () => {
     expect(await box.out('token')).toBe(token);
     names.add(box.config().defaultProfile);
-  }
+  });
   expect([...names]).toEqual(['default', 'work']);
+});
+
+test('after kill -9 at any step of a rename, logout --all deletes every copy of the login', async (context) => {
+  needsPosix(context);
+  const { box } = await loggedInWithProcesses();
+  await afterEachCrash(box, async () => {
+    await box.ok('logout --all --no-revoke');
+    expect(readdirSync(join(box.dir, 'tokens'))).toEqual(['.gitignore']);
+  });
 });
 
 test('a setting that is set while a login is pending is kept', async () => {

@@ -1,3 +1,4 @@
+import { profilesOfUnfinishedMoves } from '../../account/moving';
 import { pendingProfiles, pendingStore } from '../../account/pending';
 import { selectProfile } from '../../account/select-profile';
 import { DevloginError } from '../../common/errors';
@@ -43,7 +44,9 @@ async function logOutSelected(cli: Cli, options: Options<typeof FLAGS>): Promise
   if (options.profile !== undefined)
     throw new DevloginError('usage', '--all cannot be used with --profile or a URL.', 'Give one or the other.');
   const config = await readConfig(cli);
-  const names = [...new Set([...profileNames(config), ...pendingProfiles(config)])];
+  const names = [
+    ...new Set([...profileNames(config), ...pendingProfiles(config), ...profilesOfUnfinishedMoves(config)]),
+  ];
   if (names.length === 0) cli.say('There are no profiles.');
   for (const profile of names) {
     // One locked store must not leave the other profiles signed in.
