@@ -10,10 +10,13 @@ export function formatLoginCommand(loginArguments: LoginArguments): string {
   return formatCommand('login', loginArguments);
 }
 
-/** The `devlogin doctor` command that checks the provider of this command's login. */
-export function doctorCommand({ loginArguments }: { loginArguments: LoginArguments }): string {
-  const flags = ['--issuer', '--client-id', '--provider', '--flow', '--store', '--ca-file', '--profile'];
-  return formatCommand('doctor', Object.fromEntries(flags.map((flag) => [flag, loginArguments[flag]])));
+/** The flags that say which provider is meant, and how to reach it. */
+const DOCTOR_FLAGS = /^--(issuer|client-id|provider|flow|store|profile|discovery-url|.*-endpoint|ca-file|tls-.*)$/;
+
+/** The `devlogin doctor` command that checks this command's provider. It takes no API URL, so `issuer` replaces one. */
+export function doctorCommand({ loginArguments }: { loginArguments: LoginArguments }, issuer?: string): string {
+  const flags = Object.fromEntries(Object.entries(loginArguments).filter(([flag]) => DOCTOR_FLAGS.test(flag)));
+  return formatCommand('doctor', { ...flags, ...(issuer && loginArguments.url?.length && { '--issuer': [issuer] }) });
 }
 
 function formatCommand(name: string, { url = [], ...flags }: LoginArguments): string {

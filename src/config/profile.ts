@@ -2,7 +2,7 @@ import { type Context, variable } from '../common/context';
 import { DevloginError, isError } from '../common/errors';
 import { isObject } from '../common/json';
 import type { LoginArguments } from '../common/login-command';
-import { formatLoginCommand } from '../common/login-command';
+import { loginAgain } from '../common/login-command';
 import { looksLikeUrl } from '../common/url';
 import { type Config, readConfig, warnOfUnknownKeys } from './read';
 import { CONFIG_KEYS, environmentSettings, isRegistered, readSettings, type Settings } from './settings';
@@ -108,13 +108,13 @@ export async function savedSettings(ctx: Context, config: Config, name: string):
 
 /** The command that logs in to this profile again, in backticks, for hints. */
 export function loginCommand(profile: Profile, changes: LoginArguments = {}): string {
-  const { saved, settings, loginArguments } = profile;
+  const { saved, settings } = profile;
   const hasProvider = settings.clientId || settings.provider || settings.flow;
-  return formatLoginCommand({
-    ...loginArguments,
+  return loginAgain(profile, {
     '--resume': undefined,
     // The API may have changed its issuer, and the provider may have deleted a registered client.
     ...(isRegistered(settings) &&
+      !changes['--with-token'] &&
       (saved?.apiUrl && saved.noDefaultScopes ? { url: [saved.apiUrl] } : { '--register': [] })),
     ...(saved && !hasProvider && { '--with-token': [] }),
     ...profileArgument(profile),

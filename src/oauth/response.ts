@@ -84,7 +84,8 @@ export function responseError(
     if (isSuccess(response))
       return invalidResponse(response, `it has no ${field ?? 'result'} (${describeFields(response)})`);
     const advice =
-      hint ?? `Check the client's settings at the provider. ${doctorCommand(hintContext.ctx)} tests the rest.`;
+      hint ??
+      `Check the client's settings at the provider. ${doctorCommand(hintContext.ctx, hintContext.server?.issuer)} tests the rest.`;
     const ErrorClass = [404, 405, 410].includes(status) ? NoSuchEndpoint : DevloginError;
     return new ErrorClass('failed', `${url} refused ${requestName} (${description}).`, advice);
   }

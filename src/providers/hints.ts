@@ -38,7 +38,7 @@ const STANDARD_HINTS: Hint[] = [
   [NOT_ALLOWED, 'Allow this grant for the client. Check the client id. {authentication}'],
   [
     /^invalid_scope/,
-    'Check which scopes the client may have, and name those with --scope, which replaces the scopes saved in the profile. With --no-default-scopes, only those that you name are sent.',
+    "Check which scopes the client may have, and name those with --scope, which replaces the profile's scopes unless the API chose them. With --no-default-scopes, only those that you name are sent.",
   ],
   [NO_SUCH_ENDPOINT, `${CHECK_ENDPOINT_URL} If the provider has no device flow, run {browser}.`, 'device'],
   [NO_SUCH_ENDPOINT, CHECK_ENDPOINT_URL],
@@ -61,6 +61,7 @@ export interface HintContext {
   ctx: Context;
   preset: Preset;
   flow?: Flow;
+  server?: { issuer: string };
   credentials?: { isRegistered?: boolean; secret?: string; keyFile?: string; assertionFile?: string };
 }
 

@@ -452,3 +452,37 @@ test('if DEVLOGIN_STORE has chosen a missing keychain, the hint names the variab
   const { box, sim } = await simulate({}, { DEVLOGIN_STORE: 'keychain' });
   expect(await hintOf(box, sim.login)).toContain('unset DEVLOGIN_STORE');
 });
+
+async function withRegisteredClient() {
+  const { box, sim } = await api();
+  await box.ok(`login --issuer ${sim.issuer} --register`);
+  return { box, clientId: box.config().profiles.default.clientId };
+}
+
+test('the login for a registered client works if the failed command had --client-id', async () => {
+  const { box, clientId } = await withRegisteredClient();
+  await box.ok('logout');
+  expect((await follow(box, `token --client-id ${clientId}`)).stderr).toContain('Logged in');
+});
+
+test('the hint to paste a new token works in a profile that has a registered client', async () => {
+  const { box } = await withRegisteredClient();
+  await box.ok('login --with-token', { input: 'first' });
+  await box.ok(commandsIn(await hintOf(box, 'refresh'))[0], { input: 'second' });
+  expect(await box.out('token')).toBe('second');
+});
+
+test("after login URL, the suggested doctor checks the API's issuer", async () => {
+  const { box, sim, login } = await api();
+  sim.next('device', refuse('strange_error'));
+  const [doctor] = commandsIn(await hintOf(box, `${login} --flow device`));
+  expect((await box.run(doctor)).stdout).toContain(sim.issuer);
+});
+
+test('the suggested doctor keeps the endpoints that were given', async () => {
+  const { box, sim } = await simulate();
+  sim.next('device', refuse('strange_error'));
+  const endpoints = `--device-endpoint ${sim.urls.device} --token-endpoint ${sim.urls.token}`;
+  const [doctor] = commandsIn(await hintOf(box, `login --client-id cli ${endpoints}`));
+  expect((await box.run(doctor)).stdout).toContain('the device flow');
+});
