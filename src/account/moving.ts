@@ -2,13 +2,13 @@
 // name both places for as long as the move takes, so that `logout` can find such a copy.
 
 import type { Profile } from '../config/profile';
-import { isProfileName } from '../config/profile';
 import type { Config } from '../config/read';
 import { STORES } from '../config/settings';
 import { listStateFiles, writeStateFile } from '../store/state-files';
 import type { StoreKind } from '../store/store';
-import { profileOfKey, storageKey } from '../store/store';
+import { storageKey } from '../store/store';
 import type { LockedStoredAccount } from './locked-account';
+import { profilesWithStateFile } from './pending';
 
 export function setMoving({ lock, profile, store }: LockedStoredAccount, isMoving: boolean): void {
   writeStateFile(lock, stateFileName(profile.name, store), isMoving ? '' : undefined);
@@ -19,9 +19,8 @@ export function storesOfUnfinishedMove({ name, config }: Profile): StoreKind[] {
   return STORES.filter((store) => files.includes(stateFileName(name, store)));
 }
 
-export function profilesOfUnfinishedMoves({ folder }: Config): string[] {
-  const keys = listStateFiles(folder).flatMap((name) => /^login-(.+)\.\w+\.moving$/.exec(name)?.[1] ?? []);
-  return keys.map(profileOfKey).filter(isProfileName);
+export function profilesOfUnfinishedMoves(config: Config): string[] {
+  return profilesWithStateFile(config, /^login-(.+)\.\w+\.moving$/);
 }
 
 function stateFileName(profile: string, store: StoreKind): string {

@@ -36,8 +36,13 @@ export function storeWithPending(profile: Profile): StoreKind | undefined {
   return pendingStore(profile) ?? (profile.saved && storeOf(profile.saved));
 }
 
-export function pendingProfiles({ folder }: Config): string[] {
-  const keys = listStateFiles(folder).flatMap((name) => /^login-(.+)\.pending$/.exec(name)?.[1] ?? []);
+export function pendingProfiles(config: Config): string[] {
+  return profilesWithStateFile(config, /^login-(.+)\.pending$/);
+}
+
+/** The first group of `fileName` is the profile's storage key. */
+export function profilesWithStateFile({ folder }: Config, fileName: RegExp): string[] {
+  const keys = listStateFiles(folder).flatMap((name) => fileName.exec(name)?.[1] ?? []);
   return keys.map(profileOfKey).filter(isProfileName);
 }
 
@@ -110,7 +115,7 @@ export function withArgumentsOf(
   return { ...ctx, loginArguments: { ...loginArguments, ...profileArgument(profile) } };
 }
 
-export function resumeCommand(profile: Profile): string {
+export function resumeCommand(profile: Pick<Profile, 'name' | 'config'>): string {
   return formatLoginCommand({ '--resume': [], ...profileArgument(profile) });
 }
 

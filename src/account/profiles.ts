@@ -5,7 +5,7 @@ import { defaultProfile, profileNames } from '../config/profile';
 import { type Config, readConfig } from '../config/read';
 import { assertEditable, type Edit, writeConfig } from '../config/write';
 import { checkLock, type Lock, withLock } from '../store/lock/lock';
-import { pendingProfiles } from './pending';
+import { pendingProfiles, resumeCommand } from './pending';
 
 /** `plan` returns the edits that a config needs. If there are none, nothing is locked or written. */
 export async function editConfig(ctx: Context, plan: (config: Config) => Edit[] | Promise<Edit[]>): Promise<void> {
@@ -45,7 +45,7 @@ export function assertSaved(config: Config, name: string): void {
   if (names.includes(name)) return;
   if (pendingProfiles(config).includes(name)) {
     const message = `The first login of profile "${name}" is still pending, so the profile is not saved yet.`;
-    throw new DevloginError('usage', message, `Approve it, and run \`devlogin login --resume --profile ${name}\`.`);
+    throw new DevloginError('usage', message, `Approve it, and run ${resumeCommand({ name, config })}.`);
   }
   const hint =
     names.length > 0

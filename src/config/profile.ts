@@ -123,6 +123,6 @@ export function loginCommand(profile: Profile, changes: LoginArguments = {}): st
 }
 
 /** --profile is left out only where nothing could select another profile. */
-export function profileArgument({ name, config }: Profile): LoginArguments {
+export function profileArgument({ name, config }: Pick<Profile, 'name' | 'config'>): LoginArguments {
   return { '--profile': name === 'default' && defaultProfile(config) === 'default' ? undefined : [name] };
 }

@@ -1,6 +1,9 @@
 import { withProxyUrls } from './header-urls';
 import { KEY_HEADERS } from './key';
 
+/** The limit for the headers of one request or response. */
+export const MAX_HEADER_BYTES = 64 * 1024;
+
 const HOP_BY_HOP = [
   'connection',
   'keep-alive',

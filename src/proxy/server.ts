@@ -2,9 +2,8 @@
 
 import { createServer, type IncomingMessage, type Server, type ServerOptions, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
-import { headBytes } from './headers';
+import { headBytes, MAX_HEADER_BYTES } from './headers';
 
-const MAX_HEADER_BYTES = 64 * 1024;
 /** How long a caller may go on sending after the last response. */
 const LINGER_MS = 5000;
 

@@ -9,10 +9,9 @@ import { withConnection } from '../net/connection';
 import { networkError } from '../net/network-error';
 import type { Body } from './body';
 import type { HeaderList } from './headers';
-import { inWritableOrder } from './headers';
+import { inWritableOrder, MAX_HEADER_BYTES } from './headers';
 import { createPool } from './pool';
 
-const MAX_HEADER_BYTES = 64 * 1024;
 /** The API has closed the connection. */
 export const CONNECTION_CLOSED = ['EPIPE', 'ECONNRESET'];
 
