@@ -11,6 +11,9 @@ import { profileCovering, warnIfVariableNamesAnotherApi } from './match-url';
 export async function selectProfile(ctx: Context, selection: Selection): Promise<Profile> {
   const profile = await findProfile(ctx, selection);
   Object.assign(ctx.loginArguments, profileArgument(profile));
+  const isFromVariable = selection.profile === undefined && namedProfile(ctx, selection) !== undefined;
+  const destination = isFromVariable && webUrl(selection.url ?? profile.given.apiUrl);
+  if (destination) warnIfVariableNamesAnotherApi(ctx, profile.config, profile.name, destination);
   return profile;
 }
 
@@ -18,12 +21,7 @@ async function findProfile(ctx: Context, selection: Selection): Promise<Profile>
   const config = await readConfig(ctx);
   const named = namedProfile(ctx, selection);
   const url = requestedUrl(ctx, selection) ?? (named ? undefined : webUrl(givenSettings(ctx, selection).apiUrl));
-  if (!url) {
-    const destination = webUrl(selection.url ?? selection.flags.apiUrl);
-    if (named && destination && selection.profile === undefined)
-      warnIfVariableNamesAnotherApi(ctx, config, named, destination);
-    return profileIn(ctx, config, selection);
-  }
+  if (!url) return profileIn(ctx, config, selection);
   const profile =
     profileCovering(ctx, config, url) ??
     (await (await import('./unknown-url')).fallBack(ctx, config, url, !!named, selection));

@@ -28,7 +28,7 @@ function formatCommand(name: string, { url = [], ...flags }: LoginArguments): st
 
 /** The login that this command has tried or needs, with some arguments changed. */
 export function loginAgain(ctx: { loginArguments: LoginArguments }, changes: LoginArguments = {}): string {
-  // A newly registered client rules out the flags that name a client.
+  // --register can't be used together with these two flags.
   const ruledOut = changes['--register'] && { '--client-id': undefined, '--client-secret-file': undefined };
   return formatLoginCommand({ ...ctx.loginArguments, ...ruledOut, ...changes });
 }

@@ -7,7 +7,7 @@ import type { LockedStoredAccount } from '../account/locked-account';
 import { setMoving } from '../account/moving';
 import { pendingProfiles, setPendingStore, storeWithPending } from '../account/pending';
 import { assertSaved, checkEdits, editConfig } from '../account/profiles';
-import { emptyIfDamaged } from '../account/record';
+import { emptyIfDamaged, type LoginRecord } from '../account/record';
 import type { Context } from '../common/context';
 import { DevloginError, messageOf } from '../common/errors';
 import { readSettingBytes } from '../common/files';
@@ -47,7 +47,9 @@ export async function changeSetting(ctx: Context, profile: Profile, key: Setting
   const target = await accountOf(ctx, { ...profile, settings }, storeOf(settings));
   await target.checkWritable().catch((error: unknown) => explainStoreFailure(settings, error));
   await target.locked(async (locked) =>
-    moveRecord(ctx, locked, await locked.inStore(target.store, settings), saveSetting),
+    moveRecord(ctx, locked, await locked.inStore(target.store, settings), saveSetting, {
+      gpgKey: settings.gpgKey,
+    }),
   );
 }
 
@@ -65,7 +67,7 @@ export async function renameProfile(ctx: Context, from: Profile, to: Profile): P
   const edits = (config: Config): Edit[] => {
     assertSaved(config, from.name);
     if (to.name === from.name)
-      throw new DevloginError('usage', `Profile "${from.name}" has that name already.`, 'Give another new name.');
+      throw new DevloginError('usage', `Profile "${from.name}" has that name already.`, 'Give a different name.');
     if (Object.hasOwn(config.profiles, to.name) || pendingProfiles(config).includes(to.name)) {
       const hint = `Choose another name, or first run \`devlogin profile remove ${to.name}\`.`;
       throw new DevloginError('usage', `A profile named "${to.name}" exists already.`, hint);
@@ -97,18 +99,24 @@ async function withAccountLock(
   return (await accountOf(ctx, profile, storeOf(profile.saved))).locked(work);
 }
 
+/** A pending login moves too. It takes the target's store and `newKeys`, or it would undo them when it is saved. */
 async function moveRecord(
   ctx: Context,
   locked: LockedStoredAccount,
   target: LockedStoredAccount,
   saveConfig: () => Promise<void>,
+  newKeys: Pick<Settings, 'gpgKey'> = {},
 ): Promise<void> {
+  const forTarget = ({ login, pending }: LoginRecord): LoginRecord => ({
+    login,
+    pending: pending && { ...pending, settings: { ...pending.settings, ...newKeys, store: target.store } },
+  });
   const source = await locked.inStore(storeOf(locked.profile.saved));
   const isTarget = ({ profile, store }: LockedStoredAccount): boolean =>
     profile.name === target.profile.name && store === target.store;
   if (isTarget(source)) {
     // The gpg keys may have changed.
-    if (target.store === 'gpg') await target.write(await source.read());
+    if (target.store === 'gpg') await target.write(forTarget(await source.read()));
     return saveConfig();
   }
   const pendingSource = await locked.inStore(storeWithPending(locked.profile) ?? source.store);
@@ -117,10 +125,7 @@ async function moveRecord(
   const replaced = await emptyIfDamaged(target.read());
 
   for (const account of [source, target]) setMoving(account, true);
-  await target.write({
-    login,
-    pending: pending && { ...pending, settings: { ...pending.settings, store: target.store } },
-  });
+  await target.write(forTarget({ login, pending }));
   try {
     await saveConfig();
   } catch (error) {

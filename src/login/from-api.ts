@@ -259,8 +259,10 @@ function profileTaken(ctx: Context, { name, config, saved }: Profile, owner: str
 
 function issuerChanged({ ctx, profile: { name, saved } }: ApiLookup, issuer: string): DevloginError {
   const message = `The API now names the issuer ${issuer}, but profile "${name}" is for ${saved?.issuer}. It was not changed.`;
-  const command = loginAgain(ctx, { ...storeArguments(saved), '--issuer': [issuer] });
-  return new DevloginError('usage', message, `If you trust the new issuer, replace the login with ${command}.`);
+  const gitHost = ctx.loginArguments['--git-host'] ?? saved?.gitHost;
+  const command = loginAgain(ctx, { ...storeArguments(saved), '--git-host': gitHost, '--issuer': [issuer] });
+  const hint = `If you trust the new issuer, replace the login with ${command}. It keeps no other setting, so add any --scope that you need.`;
+  return new DevloginError('usage', message, hint);
 }
 
 /** A login to another issuer or profile inherits no settings, and this machine may have no keychain. */

@@ -7,7 +7,7 @@ import type { SettingName, Settings } from '../config/settings';
 import { SETTING_NAMES } from '../config/settings';
 import { LOGIN_REQUEST_SETTINGS } from './same-settings';
 
-/** The login has used these already, so it can't take other values for them. */
+/** These settings were used when the login started, so a later edit can't apply to it. */
 const FIXED_SETTINGS: SettingName[] = [...LOGIN_REQUEST_SETTINGS, 'store', 'gpgKey'];
 
 export type NewLogin = Pick<PendingLogin, 'settings' | 'profileAtStart'> & { login: Login };

@@ -85,7 +85,7 @@ export function responseError(
       return invalidResponse(response, `it has no ${field ?? 'result'} (${describeFields(response)})`);
     const advice =
       hint ??
-      `Check the client's settings at the provider. ${doctorCommand(hintContext.ctx, hintContext.server?.issuer)} tests the rest.`;
+      `Check the client's settings at the provider. To check the set-up on this machine, run ${doctorCommand(hintContext.ctx, hintContext.server?.issuer)}.`;
     const ErrorClass = [404, 405, 410].includes(status) ? NoSuchEndpoint : DevloginError;
     return new ErrorClass('failed', `${url} refused ${requestName} (${description}).`, advice);
   }

@@ -11,7 +11,7 @@ import { loginCommand } from '../config/profile';
 import type { SettingName, Settings } from '../config/settings';
 import { flagOf, isRegistered, SETTING_NAMES } from '../config/settings';
 
-/** These belong to the first profile. A URL or a git host must go on choosing that one. */
+/** The second profile is for another token. With the same API URL or git host, it would compete with the first one. */
 const NOT_COPIED: SettingName[] = ['scope', 'audience', 'resource', 'apiUrl', 'gitHost'];
 
 /** --scope replaces the profile's scopes, so the command repeats them. */

@@ -169,3 +169,11 @@ test('there is no warning if the profile in DEVLOGIN_PROFILE covers the URL too'
   const box = await withProfiles(SEVERAL, { DEVLOGIN_PROFILE: 'root' });
   expect((await box.ok(`token --format header --url ${API}/v1/x`)).stderr).toBe('');
 });
+
+test.for([
+  { env: { DEVLOGIN_PROFILE: 'https://other.example.com:8443/mcp' }, args: `token --format header --url ${API}/v1` },
+  { env: { DEVLOGIN_PROFILE: 'other', DEVLOGIN_API_URL: `${API}/v1` }, args: 'token' },
+])('with $env, `$args` warns that another profile is for the API', async ({ env, args }) => {
+  const { stderr } = await (await withProfiles(SEVERAL, env)).ok(args);
+  expect(stderr).toContain('DEVLOGIN_PROFILE names "other", but profile "v1" is for');
+});

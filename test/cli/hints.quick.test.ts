@@ -486,3 +486,10 @@ test('the suggested doctor keeps the endpoints that were given', async () => {
   const [doctor] = commandsIn(await hintOf(box, `login --client-id cli ${endpoints}`));
   expect((await box.run(doctor)).stdout).toContain('the device flow');
 });
+
+test('the login at the new issuer of an API keeps the git hosts', async () => {
+  const { box, login } = await apiWithNewIssuer({ listsOldIssuer: false });
+  await box.ok('profile set git-host git.example.com');
+  await follow(box, login);
+  expect(Object.values(box.config().profiles)).toMatchObject([{ gitHost: ['git.example.com'] }]);
+});

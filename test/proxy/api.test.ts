@@ -147,3 +147,19 @@ test("through a proxy, the hint for a 403 names the proxy's rules", async () => 
   const { stderr } = await box.run('api -X DELETE /v1/x', { env: { AGENT_API_URL: url, AGENT_TOKEN: key } });
   expect(stderr).toMatch(/hint: .*--allow/);
 });
+
+test('through a proxy, the hint for a 401 does not lead around the proxy', async () => {
+  const { box, rejected } = await loginWithApi();
+  const { url, key } = await runProxy(box);
+  rejected.add('*');
+  const { stderr } = await box.run('api /v1/x', { env: { AGENT_API_URL: url, AGENT_TOKEN: key } });
+  expect(stderr).toMatch(/hint: .*the proxy/);
+  expect(stderr).not.toContain('--ignore-env');
+});
+
+test('for a pasted token, a 401 for a large body does not promise a new token', async () => {
+  const { box } = await loginWithApi();
+  await box.ok('login --with-token', { input: 'pasted' });
+  box.file('large', 'x'.repeat(2 * 1024 * 1024));
+  expect((await box.run('api -d @large /v1/x')).stderr).toMatch(/hint: The API does not accept the token/);
+});

@@ -179,3 +179,22 @@ test("the hint names the user's own key if pass names one that is missing", asyn
   box.file('.password-store/.gpg-id', 'unknown@example.com');
   await box.fails(sim.login, 6, new RegExp(`--store gpg --gpg-key ${key}`));
 });
+
+test('a pending login that moves to the gpg store keeps the key', async (context) => {
+  const { box, sim } = await withKey(context);
+  await box.ok([...sim.login, '--store', 'file']);
+  await box.ok('login --no-wait');
+  await box.ok(`profile set gpg-key ${EMAIL}`);
+  await box.ok('profile set store gpg');
+  await box.ok('login --resume');
+  expect(box.config().profiles.default).toMatchObject({ store: 'gpg', gpgKey: [EMAIL] });
+});
+
+test('a key that is changed while a login is pending stays changed', async (context) => {
+  const { box, gnupg } = await inGpg(context);
+  gnupg.newKey('new@example.com');
+  await box.ok('login --no-wait');
+  await box.ok('profile set gpg-key new@example.com');
+  await box.ok('login --resume');
+  expect(box.config().profiles.default.gpgKey).toEqual(['new@example.com']);
+});

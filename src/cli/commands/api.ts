@@ -2,6 +2,7 @@ import { createReadStream, fstatSync, openSync } from 'node:fs';
 import { validateHeaderName, validateHeaderValue } from 'node:http';
 import { Readable } from 'node:stream';
 import { version } from '../../../package.json';
+import { isRefreshable } from '../../account/freshness';
 import { DevloginError, messageOf } from '../../common/errors';
 import { looksLikeUrl, withoutQuery } from '../../common/url';
 import { type Body, REPEATABLE_BYTES, repeatableBody } from '../../proxy/body';
@@ -149,14 +150,9 @@ async function withKnownLength(stream: AsyncIterable<Buffer>): Promise<Content> 
 }
 
 function hintFor(cli: Cli, status: number, source: TokenSource, body: Body | undefined): string {
-  if (status === 401 && source.kind === 'variable')
-    return 'The API does not accept the token in AGENT_TOKEN. Replace it, or add --ignore-env to use the stored login.';
-  if (status === 401 && body && !body.canRepeat())
-    return 'The body is too large to be sent again with a new token. Run the command again. If that fails too, log in again.';
-  if (status === 401)
-    return 'The API does not accept the token. Check its audience with `devlogin token --format claims`, or log in again.';
+  if (status === 401) return hintFor401(cli, source, body);
   if (status === 403 && source.kind === 'variable' && variableHoldsProxyKey(cli))
-    return "The body on stdout says why. The proxy's --allow rules may not permit this request, or its token may lack a scope.";
+    return "The proxy's --allow rules may not permit this request, or its token may lack a scope. Add -i to see the whole response.";
   if (status === 403)
     return 'The token may lack a scope. Add -i to see which one the API asks for, and log in with that --scope.';
   // nginx uses these statuses for a missing or rejected client certificate.
@@ -164,4 +160,14 @@ function hintFor(cli: Cli, status: number, source: TokenSource, body: Body | und
     ? ' If it asks for a client certificate, give one with --tls-cert.'
     : '';
   return `The response's body is on stdout. Add -i to see its headers.${certificate}`;
+}
+
+function hintFor401(cli: Cli, source: TokenSource, body: Body | undefined): string {
+  if (source.kind === 'variable' && variableHoldsProxyKey(cli))
+    return 'Run the command again, because the proxy may have a new token now. If that fails too, log in again, and restart the proxy.';
+  if (source.kind === 'variable')
+    return 'The API does not accept the token in AGENT_TOKEN. Replace it, or add --ignore-env to use the stored login.';
+  if (body && !body.canRepeat() && source.login && isRefreshable(source.login))
+    return 'The body is too large to be sent again with a new token. Run the command again. If that fails too, log in again.';
+  return 'The API does not accept the token. Check its audience with `devlogin token --format claims`, or log in again.';
 }

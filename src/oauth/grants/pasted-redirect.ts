@@ -17,7 +17,7 @@ export async function exchangePastedCode(
   text: string,
 ): Promise<TokenResponse> {
   const expected = new URL(request.redirectUri);
-  const hint = `Paste the whole URL from the browser's address bar. It starts with ${withoutQuery(expected)}?`;
+  const hint = `Paste the whole URL from the browser's address bar. It starts with ${withoutQuery(expected)} and has a query.`;
   const invalidUrl = (cause: string): InvalidRedirectUrl => new InvalidRedirectUrl('usage', cause, hint);
 
   // Browsers hide the scheme, and chat programs add quotes and line breaks.
